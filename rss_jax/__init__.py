@@ -1,0 +1,51 @@
+"""(R,s,S) inventory policies from demand forecasts.
+
+Names are imported on first use, so that the command's help does not wait for JAX.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from rss_jax.model.checks import InputError as InputError
+    from rss_jax.model.demand import Discrete as Discrete
+    from rss_jax.model.demand import NegativeBinomial as NegativeBinomial
+    from rss_jax.model.demand import Normal as Normal
+    from rss_jax.model.demand import Poisson as Poisson
+    from rss_jax.model.evaluation import Evaluation as Evaluation
+    from rss_jax.model.evaluation import Simulation as Simulation
+    from rss_jax.model.policy import Policy as Policy
+    from rss_jax.model.problem import Problem as Problem
+    from rss_jax.model.solution import Solution as Solution
+    from rss_jax.model.solution import Status as Status
+    from rss_jax.solver.evaluate import evaluate as evaluate
+    from rss_jax.solver.simulate import simulate as simulate
+    from rss_jax.solver.solve import solve as solve
+
+_HOMES = {
+    "Discrete": "model.demand",
+    "Evaluation": "model.evaluation",
+    "InputError": "model.checks",
+    "NegativeBinomial": "model.demand",
+    "Normal": "model.demand",
+    "Poisson": "model.demand",
+    "Policy": "model.policy",
+    "Problem": "model.problem",
+    "Simulation": "model.evaluation",
+    "Solution": "model.solution",
+    "Status": "model.solution",
+    "evaluate": "solver.evaluate",
+    "simulate": "solver.simulate",
+    "solve": "solver.solve",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""Problems, demand, policies and results: data and its validation, with no solving."""

@@ -1,0 +1,77 @@
+"""What a policy costs and how well it serves."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rss_jax.model.batch import Batch
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """Expected results of a policy. Totals have the batch's shape; the rest add a period axis.
+
+    `expected_cost` is the sum of the five parts that follow it. `fill_rate` is the share of demand
+    served from stock in its own period, and 1 without demand. Stock, shortage and stock-outs are
+    counted at the end of a period.
+    """
+
+    expected_cost: Any
+    order_cost: Any
+    review_cost: Any
+    holding_cost: Any
+    shortage_cost: Any
+    unit_cost: Any
+    expected_demand: Any
+    fill_rate: Any
+    expected_stock: np.ndarray
+    expected_shortage: np.ndarray
+    expected_order: np.ndarray
+    stockout_probability: np.ndarray
+    order_probability: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation(Evaluation):
+    """The same figures as means over `runs` runs, with the standard error of `expected_cost`."""
+
+    standard_error: Any
+    runs: int
+
+
+class Flows(NamedTuple):
+    """Expected quantities, each of shape `(items, periods)`, from which all else follows."""
+
+    stock: Any
+    shortage: Any
+    unmet: Any
+    stockout: Any
+    orders: Any
+    ordered: Any
+
+
+def figures(
+    batch: Batch, review: np.ndarray, flows: Flows, demand: np.ndarray, shape: tuple[int, ...]
+) -> dict[str, Any]:
+    """The fields of an `Evaluation`, for a batch of this shape with this total demand an item."""
+    parts = {
+        "order_cost": (batch.order_cost * flows.orders).sum(axis=-1),
+        "review_cost": (batch.review_cost * review).sum(axis=-1),
+        "holding_cost": (batch.holding_cost * flows.stock).sum(axis=-1),
+        "shortage_cost": (batch.shortage_cost * flows.shortage).sum(axis=-1),
+        "unit_cost": (batch.unit_cost * flows.ordered).sum(axis=-1),
+    }
+    unmet = flows.unmet.sum(axis=-1) / np.where(demand > 0, demand, np.inf)
+    values = parts | {
+        "expected_cost": sum(parts.values()),
+        "expected_demand": demand,
+        # The limits only remove rounding.
+        "fill_rate": np.clip(1 - unmet, 0, 1),
+        "expected_stock": flows.stock,
+        "expected_shortage": flows.shortage,
+        "expected_order": flows.ordered,
+        "stockout_probability": np.minimum(flows.stockout, 1),
+        "order_probability": np.minimum(flows.orders, 1),
+    }
+    return {name: value.reshape(shape + value.shape[1:])[()] for name, value in values.items()}

@@ -1,0 +1,77 @@
+"""An (R,s,S) policy: when to review, at what level to reorder, and up to what level."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rss_jax.model.checks import (
+    LARGEST,
+    InputError,
+    fits,
+    numbers,
+    require,
+    require_range,
+    require_whole,
+)
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Policy:
+    """In a review period, order up to `order_up_to` if at or below `reorder_level`.
+
+    `review` has shape `(..., periods)`, and each level has that shape or is a scalar. Levels in
+    periods without a review mean nothing: they may be NaN, and are stored as 0.
+    """
+
+    review: np.ndarray
+    reorder_level: np.ndarray
+    order_up_to: np.ndarray
+
+    def __init__(self, review: ArrayLike, reorder_level: ArrayLike, order_up_to: ArrayLike) -> None:
+        flags = numbers("review", review)
+        if flags.ndim == 0:
+            raise InputError("review must have a flag for each period, but is a scalar")
+        axes = flags.ndim - 1
+        require("review", flags, (flags == 0) | (flags == 1), "must be 0 or 1", axes)
+        object.__setattr__(self, "review", flags == 1)
+        for name, value in (("reorder_level", reorder_level), ("order_up_to", order_up_to)):
+            level = numbers(name, value)
+            if level.ndim and not fits(level.shape, flags.shape):
+                raise InputError(
+                    f"{name} must be a scalar or have the shape of review, {flags.shape}, "
+                    f"but has shape {level.shape}"
+                )
+            level = np.where(self.review, level, 0)
+            require_range(name, level, axes, low=-LARGEST)
+            require_whole(name, level, axes)
+            object.__setattr__(self, name, level.astype(np.int64))
+        ordered = self.reorder_level <= self.order_up_to
+        require("reorder_level", self.reorder_level, ordered, "must not exceed order_up_to", axes)
+        for array in (self.review, self.reorder_level, self.order_up_to):
+            array.flags.writeable = False
+
+    def __getitem__(self, index: int | slice | np.ndarray) -> "Policy":
+        """The policy of one item of a batch, or of several."""
+        if self.review.ndim == 1:
+            raise IndexError("this policy is for a single item")
+        return Policy(self.review[index], self.reorder_level[index], self.order_up_to[index])
+
+
+def flat_rules(policy: Policy, shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Review flags, s and S as `(items, periods)`, for a problem whose demand has this shape.
+
+    A single item's policy applies to every item. An order of nothing is no order, so s < S.
+    """
+    if not isinstance(policy, Policy):
+        raise InputError(f"policy must be a Policy, but is of type {type(policy).__name__}")
+    if policy.review.shape not in (shape, shape[-1:]):
+        raise InputError(
+            f"policy has shape {policy.review.shape}, but the demand has shape {shape}"
+        )
+    reorder_level = np.minimum(policy.reorder_level, policy.order_up_to - 1)
+    review, low, high = (
+        np.broadcast_to(array, shape).reshape(-1, shape[-1])
+        for array in (policy.review, reorder_level, policy.order_up_to)
+    )
+    return review, low, high

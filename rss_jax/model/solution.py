@@ -1,0 +1,105 @@
+"""What a solver returns."""
+
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+
+from rss_jax.model.policy import Policy
+
+
+class Status(IntEnum):
+    """How one item's solve ended. `str(status)` is the word used in summary tables."""
+
+    OPTIMAL = 0
+    SOLVED = 1
+    TIME_LIMIT = 2
+    TOO_LARGE = 10
+    INVALID = 11
+
+    @property
+    def ok(self) -> bool:
+        """Whether the item has a policy."""
+        return self < Status.TOO_LARGE
+
+    @property
+    def message(self) -> str:
+        return _MESSAGES[self]
+
+    def __str__(self) -> str:
+        return self.name.lower()
+
+
+_MESSAGES = {
+    Status.OPTIMAL: "Proven optimal, within the tolerance.",
+    Status.SOLVED: "Solved. The cost is exact, but the policy is not proven optimal.",
+    Status.TIME_LIMIT: "The time limit passed. This is the best policy found, and it is unproven.",
+    Status.TOO_LARGE: "Not solved: it needs too many stock levels. Count it in larger units.",
+    Status.INVALID: "Not solved: the item's input is not valid.",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A policy and its quality. Each figure has the batch's shape, or is a scalar for one item.
+
+    `expected_cost` is the cost of this very policy. No policy costs less than `lower_bound`,
+    which is NaN where the method gives none. `statistics` holds a method's own counts.
+    """
+
+    policy: Policy
+    expected_cost: Any
+    lower_bound: Any
+    status: Any
+    method: str
+    statistics: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def gap(self) -> Any:
+        """`(expected_cost - lower_bound) / expected_cost`, and 0 where both are 0."""
+        return relative_gap(self.expected_cost, self.lower_bound)[()]
+
+
+def relative_gap(cost: np.ndarray, bound: np.ndarray) -> np.ndarray:
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return np.where(cost == bound, 0.0, np.divide(cost - bound, np.abs(cost)))
+
+
+@dataclass(eq=False)
+class Results:
+    """A method's answers for a flat batch, filled in as items finish."""
+
+    review: np.ndarray
+    reorder_level: np.ndarray
+    order_up_to: np.ndarray
+    expected_cost: np.ndarray
+    lower_bound: np.ndarray
+    status: np.ndarray
+    statistics: dict[str, np.ndarray] = field(default_factory=dict)
+
+    @classmethod
+    def unsolved(cls, items: int, periods: int) -> "Results":
+        return cls(
+            review=np.zeros((items, periods), bool),
+            reorder_level=np.zeros((items, periods), np.int64),
+            order_up_to=np.zeros((items, periods), np.int64),
+            expected_cost=np.full(items, np.nan),
+            lower_bound=np.full(items, np.nan),
+            status=np.full(items, Status.TOO_LARGE.value),
+        )
+
+    def solution(self, batch_shape: tuple[int, ...], method: str) -> Solution:
+        def shaped(array: np.ndarray) -> Any:
+            return array.reshape(batch_shape + array.shape[1:])[()]
+
+        status = np.empty(len(self.status), object)
+        status[:] = [Status(code) for code in self.status]
+        return Solution(
+            Policy(shaped(self.review), shaped(self.reorder_level), shaped(self.order_up_to)),
+            shaped(self.expected_cost),
+            shaped(self.lower_bound),
+            shaped(status),
+            method,
+            {name: shaped(values) for name, values in self.statistics.items()},
+        )

@@ -1,0 +1,1 @@
+"""The host side: fit grids, group items, run the kernels, widen and retry."""
