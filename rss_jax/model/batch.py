@@ -4,6 +4,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
+from rss_jax.model.checks import InputError
 from rss_jax.model.demand import Demand
 from rss_jax.model.problem import TERMS, Problem
 
@@ -26,6 +27,8 @@ class Batch:
 
     @classmethod
     def of(cls, problem: Problem) -> "Batch":
+        if not isinstance(problem, Problem):
+            raise InputError(f"problem must be a Problem, but is of type {type(problem).__name__}")
         batch = problem.batch_shape
         items = int(np.prod(batch))
 

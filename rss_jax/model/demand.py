@@ -265,6 +265,8 @@ class Discrete(Demand):
         return np.transpose(samples).reshape(runs, *self.shape)
 
     def _limits(self, tail: np.ndarray) -> Pair:
+        # A rare but huge demand still moves the mean, so the cut is the finer the wider the pmf.
+        tail = np.asarray(tail / self.pmf.shape[-1])
         below = (np.cumsum(self.pmf, axis=-1) <= tail[..., None]).sum(axis=-1)
         above = (np.cumsum(self.pmf[..., ::-1], axis=-1) <= tail[..., None]).sum(axis=-1)
         return below, self.pmf.shape[-1] - 1 - above

@@ -2,10 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from numbers import Real
+from typing import Any
 
 from rss_jax.model.checks import InputError
 
 METHODS = ("heuristic",)
+
+_APPLIES_TO = {"tolerance": ("auto", "optimal", "bnb"), "time_limit": ("optimal", "bnb")}
 
 
 def _ignore(items: int) -> None:
@@ -21,6 +25,27 @@ class Options:
     time_limit: float | None = None
     progress: Callable[[int], object] = _ignore
 
-    def __post_init__(self) -> None:
-        if self.method not in METHODS:
-            raise InputError(f"method must be one of {', '.join(METHODS)}, but is {self.method!r}")
+    @classmethod
+    def checked(
+        cls,
+        method: str,
+        tolerance: float | None = None,
+        time_limit: float | None = None,
+        progress: Callable[[int], object] | None = None,
+    ) -> "Options":
+        """Options from what the user gave, where None means not given."""
+        if method not in METHODS:
+            raise InputError(f"method must be one of {', '.join(METHODS)}, but is {method!r}")
+        given: dict[str, Any] = {"tolerance": tolerance, "time_limit": time_limit}
+        given = {name: value for name, value in given.items() if value is not None}
+        for name, value in given.items():
+            if method not in _APPLIES_TO[name]:
+                methods = " or ".join(repr(other) for other in _APPLIES_TO[name])
+                raise InputError(f"{name} does not apply to method {method!r}, only to {methods}")
+            if isinstance(value, bool) or not isinstance(value, Real) or not float(value) >= 0:
+                raise InputError(f"{name} must be a number that is not negative, but is {value!r}")
+        if given.get("tolerance", 0) >= 1:
+            raise InputError(f"tolerance is a share, so it must be below 1, but is {tolerance!r}")
+        if progress is not None and not callable(progress):
+            raise InputError(f"progress must be a function, but is {progress!r}")
+        return cls(method, progress=progress or _ignore, **given)
