@@ -18,11 +18,14 @@ if TYPE_CHECKING:
     from rss_jax.model.problem import Problem as Problem
     from rss_jax.model.solution import Solution as Solution
     from rss_jax.model.solution import Status as Status
+    from rss_jax.solver.check import Check as Check
+    from rss_jax.solver.check import check as check
     from rss_jax.solver.evaluate import evaluate as evaluate
     from rss_jax.solver.simulate import simulate as simulate
     from rss_jax.solver.solve import solve as solve
 
 _HOMES = {
+    "Check": "solver.check",
     "Discrete": "model.demand",
     "Evaluation": "model.evaluation",
     "InputError": "model.checks",
@@ -34,6 +37,7 @@ _HOMES = {
     "Simulation": "model.evaluation",
     "Solution": "model.solution",
     "Status": "model.solution",
+    "check": "solver.check",
     "evaluate": "solver.evaluate",
     "simulate": "solver.simulate",
     "solve": "solver.solve",

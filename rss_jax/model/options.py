@@ -7,7 +7,7 @@ from typing import Any
 
 from rss_jax.model.checks import InputError
 
-METHODS = ("heuristic",)
+METHODS = ("heuristic", "bnb")
 
 _APPLIES_TO = {"tolerance": ("auto", "optimal", "bnb"), "time_limit": ("optimal", "bnb")}
 

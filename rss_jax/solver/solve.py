@@ -10,10 +10,12 @@ from rss_jax.model.checks import item_name
 from rss_jax.model.options import Options
 from rss_jax.model.problem import Problem
 from rss_jax.model.solution import Results, Solution, Status
+from rss_jax.reference.method import solve_bnb
 from rss_jax.solver.heuristic import solve_heuristic
 
 _SOLVERS: dict[str, Callable[[Batch, Options], Results]] = {
     "heuristic": solve_heuristic,
+    "bnb": solve_bnb,
 }
 
 

@@ -1,0 +1,134 @@
+"""Measuring a method against branch and bound, on a sample of the user's own items."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from rss_jax.model.batch import Batch
+from rss_jax.model.checks import InputError, count
+from rss_jax.model.options import Options
+from rss_jax.model.problem import TERMS, Problem
+from rss_jax.model.solution import Status, relative_gap
+from rss_jax.solver.solve import solve
+
+SAMPLE = 20
+TIME_LIMIT = 60.0
+
+ROUNDING = 1e-5
+"""A gap this small is the rounding of float32, and counts as none."""
+
+
+@dataclass(frozen=True, eq=False)
+class Check:
+    """A method's costs beside those of branch and bound, with an entry for each item sampled.
+
+    `items` counts through the flattened batch. `best_cost` is that of the best policy that branch
+    and bound found, `status` says how its search ended, and no policy beats `lower_bound`.
+    The true gap lies between `gap_at_least` and `gap_at_most`, which meet where it is proven.
+    """
+
+    method: str
+    items: np.ndarray
+    expected_cost: np.ndarray
+    best_cost: np.ndarray
+    lower_bound: np.ndarray
+    status: np.ndarray
+
+    @property
+    def gap_at_least(self) -> np.ndarray:
+        """The share of the method's cost that the best policy found would save."""
+        return np.maximum(self._gap(self.best_cost), 0)
+
+    @property
+    def gap_at_most(self) -> np.ndarray:
+        """The share of the method's cost that lies above the lower bound."""
+        return self._gap(self.lower_bound)
+
+    @property
+    def checked(self) -> np.ndarray:
+        """Where both solvers gave a policy."""
+        return ~np.isnan(self.expected_cost + self.best_cost)
+
+    @property
+    def contradicted(self) -> np.ndarray:
+        """Where the method's cost is below the lower bound, so that one of the two is wrong."""
+        return self.gap_at_most < 0
+
+    def _gap(self, cost: np.ndarray) -> np.ndarray:
+        gap = relative_gap(self.expected_cost, cost)
+        return np.where(np.abs(gap) <= ROUNDING, 0, gap)
+
+    def __str__(self) -> str:
+        lines = [f"Method {self.method!r} against branch and bound, on {len(self.items)} item(s)"]
+        sound = self.checked & ~self.contradicted
+        if sound.any():
+            low, high = self.gap_at_least[sound], self.gap_at_most[sound]
+            weights = self.expected_cost[sound] / (self.expected_cost[sound].sum() or 1)
+            lines += [
+                f"  optimal        {np.sum(high == 0)}",
+                f"  not optimal    {np.sum(low > 0)}",
+                f"  undecided      {np.sum((low == 0) & (high > 0))}",
+                f"  mean gap       {_span(low.mean(), high.mean())}",
+                f"  worst gap      {_span(low.max(), high.max())}",
+                f"  gap in total   {_span(weights @ low, weights @ high)}",
+            ]
+        notes = (
+            (
+                self.status == Status.TIME_LIMIT,
+                "ran out of time. A range runs from the saving found to the most that the bound "
+                "allows; a longer time limit may narrow it.",
+            ),
+            (
+                self.status == Status.SOLVED,
+                "have a range of gaps, because a rule not of the (s,S) form would do better.",
+            ),
+            (~self.checked, "are left out: they are too large for one of the solvers."),
+            (
+                self.contradicted,
+                "are left out: their cost is below the lower bound, which is a bug in rss_jax.",
+            ),
+        )
+        lines += [f"{np.sum(which)} item(s) {note}" for which, note in notes if which.any()]
+        return "\n".join(lines)
+
+
+def _span(low: float, high: float) -> str:
+    ends = f"{low:.3%}", f"{high:.3%}"
+    return ends[0] if ends[0] == ends[1] else " to ".join(ends)
+
+
+def choose(items: int, sample: int, seed: int) -> np.ndarray:
+    """The sorted positions of a random sample, which is all the items if there are too few."""
+    size = min(count("sample", sample, 1), items)
+    if items == 0:
+        raise InputError("there are no items to check")
+    return np.sort(np.random.default_rng(count("seed", seed, 0)).permutation(items)[:size])
+
+
+def check(
+    problem: Problem,
+    *,
+    sample: int = SAMPLE,
+    seed: int = 0,
+    method: str = Options.method,
+    time_limit: float | None = TIME_LIMIT,
+    progress: Callable[[int], object] | None = None,
+) -> Check:
+    """How far `method` is from optimal on `sample` items drawn at random. Print the result.
+
+    `time_limit` is in seconds for all the searches together, and None lets each run to its end.
+    `progress` is called with each number of newly searched items.
+    """
+    if method == "bnb":
+        raise InputError("method 'bnb' is the judge of the check, so choose another to be checked")
+    Options.checked("bnb", time_limit=time_limit, progress=progress)
+    batch = Batch.of(problem)
+    items = choose(len(batch), sample, seed)
+    chosen = batch[items]
+    part = Problem(chosen.demand, **{name: getattr(chosen, name) for name in TERMS})
+    solution = solve(part, method)
+    judge = solve(part, "bnb", tolerance=0, time_limit=time_limit, progress=progress)
+    return Check(
+        method, items, solution.expected_cost, judge.expected_cost, judge.lower_bound, judge.status
+    )
