@@ -49,7 +49,7 @@ def polish(inventory: Inventory, best: Answer, deadline: float) -> Answer:
         unchanged += 1
         for review in _neighbours(best.policy.review, t):
             answer = scarf(inventory, review)
-            if cheaper(answer.cost, best.cost):
+            if cheaper(answer.active_cost, best.active_cost):
                 best, unchanged = answer, 0
         t = (t - 1) % inventory.periods
     return best

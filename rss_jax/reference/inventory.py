@@ -35,10 +35,19 @@ class Rule(NamedTuple):
 
 
 class Answer(NamedTuple):
-    """A policy and its expected cost."""
+    """A policy and its expected cost.
+
+    Holding stock that no demand can reach costs the same under every policy. Comparisons leave
+    that `idle_cost` out, since it could be large enough to hide their differences.
+    """
 
     policy: Policy
-    cost: float
+    active_cost: float
+    idle_cost: float
+
+    @property
+    def cost(self) -> float:
+        return self.active_cost + self.idle_cost
 
 
 class Inventory:
@@ -51,7 +60,7 @@ class Inventory:
         most_demand = sum(demand.last for demand in self.demands)
         # Stock that no demand can reach is only ever held, so it needs no levels.
         self.initial_stock = min(int(item.initial_stock), most_demand)
-        self._idle_cost = (int(item.initial_stock) - self.initial_stock) * item.holding_cost.sum()
+        self.idle_cost = float((item.initial_stock - self.initial_stock) * item.holding_cost.sum())
         self._never = min(self.initial_stock, 0) - most_demand - 1
 
         reach = grid.demand_reach(self.demands, tail)
@@ -76,8 +85,8 @@ class Inventory:
         return np.zeros(len(self.levels(self.periods)))
 
     def total_cost(self, rows: np.ndarray) -> np.ndarray:
-        """What rows of period 0 come to, from the initial stock."""
-        return rows[..., self.initial_stock - self.lowest[0]] + self._idle_cost
+        """What rows of period 0 come to from the initial stock, `idle_cost` apart."""
+        return rows[..., self.initial_stock - self.lowest[0]]
 
     def period_cost(self, t: int) -> np.ndarray:
         """The row of period t's own expected holding and shortage cost."""
@@ -141,7 +150,7 @@ class Inventory:
         table = np.zeros((self.periods, 3), np.int64)
         for t, rule in rules.items():
             table[t] = (1, *rule)
-        return Answer(Policy(*table.T), float(self.total_cost(row)))
+        return Answer(Policy(*table.T), float(self.total_cost(row)), self.idle_cost)
 
     def _ordering(self, t: int, row: np.ndarray, order_up_to: int) -> np.ndarray:
         return row[order_up_to - self.lowest[t]] + self.order_cost(t, order_up_to - self.levels(t))

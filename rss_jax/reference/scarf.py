@@ -34,4 +34,4 @@ def try_every_plan(inventory: Inventory) -> Answer:
             f"but the problem has {inventory.periods}"
         )
     answers = (scarf(inventory, plan) for plan in product((0, 1), repeat=inventory.periods))
-    return min(answers, key=lambda answer: answer.cost)
+    return min(answers, key=lambda answer: answer.active_cost)

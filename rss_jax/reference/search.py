@@ -55,9 +55,9 @@ def branch_and_bound(inventory: Inventory, time_limit: float = np.inf) -> Outcom
     """The optimal policy, or the best after `time_limit` seconds. The guide is always finished."""
     deadline, periods = monotonic() + time_limit, inventory.periods
     best = scarf(inventory, shortest_path_plan(inventory))
-    relaxation = relax(inventory, best.cost, deadline)
+    relaxation = relax(inventory, best.active_cost, deadline)
     if relaxation is None:
-        return Outcome(best, 0.0, finished=False, nodes=0, pruned=np.nan)
+        return Outcome(best, inventory.idle_cost, finished=False, nodes=0, pruned=np.nan)
 
     root = _Nodes(
         rows=inventory.final_row()[None],
@@ -74,23 +74,28 @@ def branch_and_bound(inventory: Inventory, time_limit: float = np.inf) -> Outcom
             # Depth first, a long search would take ages to revise its choices for late periods.
             best, polish_after = polish(inventory, best, deadline), np.inf
         t, nodes = stack.pop()
-        if not cheaper(nodes.bound[0], best.cost):
+        if not cheaper(nodes.bound[0], best.active_cost):
             continue
         if t == 0:
             least_leaf = min(least_leaf, nodes.bound[0])
-            best = min(best, scarf(inventory, nodes.review[0]), key=lambda answer: answer.cost)
+            best = min(
+                best, scarf(inventory, nodes.review[0]), key=lambda answer: answer.active_cost
+            )
             waiting = np.arange(1, len(nodes.bound))
         else:
             t -= 1
             nodes = _children(inventory, relaxation, t, nodes)
             built += len(nodes.bound)
             waiting = np.argsort(nodes.bound, kind="stable")
-        waiting = waiting[cheaper(nodes.bound[waiting], best.cost)]
+        waiting = waiting[cheaper(nodes.bound[waiting], best.active_cost)]
         for start in reversed(range(0, len(waiting), block)):
             stack.append((t, nodes.take(waiting[start : start + block])))
 
-    unexplored = [nodes.bound[0] for _, nodes in stack if cheaper(nodes.bound[0], best.cost)]
-    lower_bound = float(min(best.cost, least_leaf, *unexplored))
+    unexplored = [nodes.bound[0] for _, nodes in stack if cheaper(nodes.bound[0], best.active_cost)]
+    if cheaper(least_leaf, best.active_cost):
+        # Scarf's rule is not the best here, so even a free review may be better left out.
+        best = polish(inventory, best, deadline)
+    lower_bound = float(min(best.active_cost, least_leaf, *unexplored)) + inventory.idle_cost
     pruned = 1 - built / (2 ** (periods + 1) - 2)
     return Outcome(best, lower_bound, not unexplored, built, pruned)
 
@@ -103,7 +108,7 @@ def _children(inventory: Inventory, relaxation: Relaxation, t: int, parents: _No
     review = parents.review.copy()
     review[:, t] = True
     children = _Nodes(reviewed, review, np.full(len(rows), t), excess, relaxation.root + excess)
-    # A free review can do no harm, and without this rule every idle one would double the ties.
+    # A free review cannot raise the bound, and branching on an idle one would double the ties.
     if inventory.item.review_cost[t] > 0:
         bound = relaxation.root + parents.excess + relaxation.skipping[t, parents.first_review]
         skipped = parents._replace(rows=rows, bound=bound)

@@ -1,5 +1,7 @@
 """Measuring a method against branch and bound, on a sample of the user's own items."""
 
+import re
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -127,8 +129,11 @@ def check(
     items = choose(len(batch), sample, seed)
     chosen = batch[items]
     part = Problem(chosen.demand, **{name: getattr(chosen, name) for name in TERMS})
-    solution = solve(part, method)
-    judge = solve(part, "bnb", tolerance=0, time_limit=time_limit, progress=progress)
+    with warnings.catch_warnings():
+        # The warning would count items within the sample. The result reports them rightly.
+        warnings.filterwarnings("ignore", f".*{re.escape(Status.TOO_LARGE.message)}")
+        solution = solve(part, method)
+        judge = solve(part, "bnb", tolerance=0, time_limit=time_limit, progress=progress)
     return Check(
         method, items, solution.expected_cost, judge.expected_cost, judge.lower_bound, judge.status
     )

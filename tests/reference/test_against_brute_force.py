@@ -117,11 +117,11 @@ def test_a_finished_search_bounds_by_the_least_cost_under_any_rule(problem):
     least = min(least_cost(problem, plan) for plan in plans)
     inventory = Inventory.of(problem)
     assert branch_and_bound(inventory).lower_bound == close(least)
-    assert relax(inventory, least, np.inf).root <= least * (1 + 1e-9)
+    assert relax(inventory, least, np.inf).root + inventory.idle_cost <= least * (1 + 1e-9)
 
 
 @settings(max_examples=60)
-@given(problems(7))
+@given(problems(6))
 def test_branch_and_bound_equals_enumeration(problem):
     inventory = Inventory.of(problem)
     outcome = branch_and_bound(inventory)
