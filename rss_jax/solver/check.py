@@ -2,8 +2,10 @@
 
 import re
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from time import monotonic
+from typing import Any
 
 import numpy as np
 
@@ -11,8 +13,7 @@ from rss_jax.model.batch import Batch
 from rss_jax.model.checks import InputError, count
 from rss_jax.model.options import Options
 from rss_jax.model.problem import TERMS, Problem
-from rss_jax.model.solution import Status, relative_gap
-from rss_jax.solver.solve import solve
+from rss_jax.model.solution import Solution, Status, relative_gap
 
 SAMPLE = 20
 TIME_LIMIT = 60.0
@@ -100,14 +101,6 @@ def _span(low: float, high: float) -> str:
     return ends[0] if ends[0] == ends[1] else " to ".join(ends)
 
 
-def choose(items: int, sample: int, seed: int) -> np.ndarray:
-    """The sorted positions of a random sample, which is all the items if there are too few."""
-    size = min(count("sample", sample, 1), items)
-    if items == 0:
-        raise InputError("there are no items to check")
-    return np.sort(np.random.default_rng(count("seed", seed, 0)).permutation(items)[:size])
-
-
 def check(
     problem: Problem,
     *,
@@ -122,18 +115,63 @@ def check(
     `time_limit` is in seconds for all the searches together, and None lets each run to its end.
     `progress` is called with each number of newly searched items.
     """
-    if method == "bnb":
+    groups = [(np.arange(len(Batch.of(problem))), problem)]
+    return check_groups(groups, sample, seed, method, time_limit, progress)
+
+
+def check_groups(
+    groups: Sequence[tuple[np.ndarray, Problem]],
+    sample: int,
+    seed: int,
+    method: str,
+    time_limit: float | None,
+    progress: Callable[[int], object] | None,
+) -> Check:
+    """`check` for a catalogue in several batches, each given with its items' positions."""
+    check_options(sample, seed, method, time_limit, progress)
+    everything = np.sort(np.concatenate([positions for positions, _ in groups]))
+    if not len(everything):
+        raise InputError("problem has no items to check")
+    items = np.sort(np.random.default_rng(seed).permutation(everything)[:sample])
+    size = len(items)
+    cost, best_cost, lower_bound = np.empty((3, size))
+    result = Check(method, items, cost, best_cost, lower_bound, np.empty(size, object))
+    seconds_left, items_left = np.inf if time_limit is None else time_limit, size
+    for positions, problem in groups:
+        chosen = np.flatnonzero(np.isin(positions, items))
+        if not len(chosen):
+            continue
+        batch, at = Batch.of(problem)[chosen], np.searchsorted(items, positions[chosen])
+        part = Problem(batch.demand, **{name: getattr(batch, name) for name in TERMS})
+        result.expected_cost[at] = _solve(part, method).expected_cost
+        start, share = monotonic(), max(seconds_left, 0) * len(chosen) / items_left
+        judge = _solve(part, "bnb", tolerance=0, time_limit=share, progress=progress)
+        seconds_left, items_left = seconds_left - (monotonic() - start), items_left - len(chosen)
+        result.best_cost[at], result.lower_bound[at] = judge.expected_cost, judge.lower_bound
+        result.status[at] = judge.status
+    return result
+
+
+def check_options(
+    sample: int,
+    seed: int,
+    method: str,
+    time_limit: float | None,
+    progress: Callable[[int], object] | None = None,
+) -> None:
+    """Refuse bad options before any work is done."""
+    count("sample", sample, 1)
+    count("seed", seed, 0)
+    if Options.checked(method).method == "bnb":
         raise InputError("method 'bnb' is the judge of the check, so choose another to be checked")
     Options.checked("bnb", time_limit=time_limit, progress=progress)
-    batch = Batch.of(problem)
-    items = choose(len(batch), sample, seed)
-    chosen = batch[items]
-    part = Problem(chosen.demand, **{name: getattr(chosen, name) for name in TERMS})
+
+
+def _solve(problem: Problem, method: str, **options: Any) -> Solution:
+    # Imported here so that the command's help, which shows the defaults, need not wait for JAX.
+    from rss_jax.solver.solve import solve
+
     with warnings.catch_warnings():
-        # The warning would count items within the sample. The result reports them rightly.
+        # The warning would number items within the sample. The result reports them rightly.
         warnings.filterwarnings("ignore", f".*{re.escape(Status.TOO_LARGE.message)}")
-        solution = solve(part, method)
-        judge = solve(part, "bnb", tolerance=0, time_limit=time_limit, progress=progress)
-    return Check(
-        method, items, solution.expected_cost, judge.expected_cost, judge.lower_bound, judge.status
-    )
+        return solve(problem, method, **options)
