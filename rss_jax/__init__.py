@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from rss_jax.model.evaluation import Simulation as Simulation
     from rss_jax.model.policy import Policy as Policy
     from rss_jax.model.problem import Problem as Problem
+    from rss_jax.model.quantiles import Quantiles as Quantiles
+    from rss_jax.model.samples import Samples as Samples
     from rss_jax.model.solution import Solution as Solution
     from rss_jax.model.solution import Status as Status
     from rss_jax.solver.check import Check as Check
@@ -23,6 +25,7 @@ if TYPE_CHECKING:
     from rss_jax.solver.evaluate import evaluate as evaluate
     from rss_jax.solver.simulate import simulate as simulate
     from rss_jax.solver.solve import solve as solve
+    from rss_jax.tables.frames import solve_frame as solve_frame
 
 _HOMES = {
     "Check": "solver.check",
@@ -34,6 +37,8 @@ _HOMES = {
     "Poisson": "model.demand",
     "Policy": "model.policy",
     "Problem": "model.problem",
+    "Quantiles": "model.quantiles",
+    "Samples": "model.samples",
     "Simulation": "model.evaluation",
     "Solution": "model.solution",
     "Status": "model.solution",
@@ -41,6 +46,7 @@ _HOMES = {
     "evaluate": "solver.evaluate",
     "simulate": "solver.simulate",
     "solve": "solver.solve",
+    "solve_frame": "tables.frames",
 }
 __all__ = list(_HOMES)
 

@@ -1,0 +1,41 @@
+"""The `rss-jax` command. Its modules import JAX and Arrow only once a subcommand runs."""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+
+from rss_jax.cli import check, solve
+from rss_jax.cli.console import say
+from rss_jax.model.checks import InputError
+
+COMMANDS = {"solve": solve, "check": check}
+"""Each module has a docstring, `add_arguments(parser)` and `run(arguments) -> exit code`."""
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Exit 0: all solved. 1: some items failed. 2: unusable input, and nothing was written."""
+    parser = argparse.ArgumentParser(
+        prog="rss-jax",
+        description="(R,s,S) inventory policies from demand forecasts.",
+        allow_abbrev=False,
+    )
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, module in COMMANDS.items():
+        about = (module.__doc__ or "").partition("\n")[0]
+        module.add_arguments(
+            commands.add_parser(name, help=about, description=about, allow_abbrev=False)
+        )
+    arguments = parser.parse_args(argv)
+    try:
+        return COMMANDS[arguments.command].run(arguments)
+    except InputError as error:
+        say(f"rss-jax: error: {error}")
+        return 2
+    except KeyboardInterrupt:
+        say("rss-jax: interrupted")
+        return 130
+    except BrokenPipeError:
+        # The reader, such as `head`, has had enough. Python would complain again on exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141

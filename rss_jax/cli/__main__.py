@@ -1,0 +1,3 @@
+from rss_jax.cli import main
+
+raise SystemExit(main())

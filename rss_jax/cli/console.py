@@ -1,0 +1,30 @@
+"""Notes, failures and progress, all on standard error."""
+
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from itertools import islice
+
+_FAILURES_SHOWN = 10
+
+
+def say(text: str) -> None:
+    # Messages quote the user's cells, which must not be able to steer the terminal.
+    safe = "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text)
+    print(safe, file=sys.stderr)
+
+
+def say_failures(failures: Mapping[str, str]) -> None:
+    for item, cause in islice(failures.items(), _FAILURES_SHOWN):
+        say(f"Item {item!r} was not solved. {cause}")
+    if len(failures) > _FAILURES_SHOWN:
+        say(f"{len(failures) - _FAILURES_SHOWN:,} more were not solved; --summary lists them all.")
+
+
+@contextmanager
+def progress_bar(items: int) -> Iterator[Callable[[int], object]]:
+    """A function to call with each count of finished items. It draws only on a terminal."""
+    from tqdm import tqdm
+
+    with tqdm(total=items, unit=" items", disable=None, leave=False, file=sys.stderr) as bar:
+        yield bar.update

@@ -1,0 +1,113 @@
+"""Finding the table in a grid of text cells, among titles, empty rows and footnotes."""
+
+from collections.abc import Sequence
+from statistics import median_low
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from rss_jax.model.checks import InputError
+from rss_jax.tables import limits
+from rss_jax.tables.headers import TOTAL, is_known, plain
+from rss_jax.tables.reading import quoted
+from rss_jax.tables.table import Table
+from rss_jax.tables.text import SPACE, spelt, unescaped
+
+TOP = 100
+"""The header is sought in this many rows."""
+
+
+def header_row(top: Sequence[Sequence[str]]) -> int | None:
+    """The first row as full as the data, unless another has more of the usual column names."""
+    filled = {k: [spelt(cell) for cell in row if spelt(cell)] for k, row in enumerate(top)}
+    filled = {k: cells for k, cells in filled.items() if cells}
+    if not filled:
+        return None
+    known = {k: sum(map(is_known, cells)) for k, cells in filled.items()}
+    best = max(known, key=known.__getitem__)
+    if known[best] >= 2:
+        return best
+    widths = [len(cells) for cells in filled.values()]
+    usual = median_low([width for width in widths if width > 1] or [1])
+    for k, cells in filled.items():
+        # Saved row names have no header.
+        unnamed = len(cells) > 1 and not spelt(top[k][0])
+        if len(cells) + unnamed >= usual and known[k] >= known.get(k + 1, 0):
+            return k
+    return best
+
+
+def from_rows(name: str, rows: list[list[str]], delimiter: str | None, notes: list[str]) -> Table:
+    """The table in rows of any lengths, which start at the top of the file."""
+    start = header_row(rows[:TOP])
+    if start is None:
+        raise InputError(f"{name} is empty: there is no header in its first {TOP} rows")
+    header, body = rows[start], rows[start + 1 :]
+    width = max(len(row) for row in rows[start:])
+    if width * len(body) > limits.CELLS:
+        raise InputError(f"{name} is over the limit of {limits.CELLS:,} cells")
+    columns = [
+        pa.array([row[k] if k < len(row) else "" for row in body], pa.string())
+        for k in range(width)
+    ]
+    return tidied(name, [*header, *[""] * (width - len(header))], columns, start, delimiter, notes)
+
+
+def tidied(
+    name: str,
+    header: Sequence[str],
+    columns: list[pa.Array],
+    start: int,
+    delimiter: str | None,
+    notes: list[str],
+) -> Table:
+    """The table whose header was row `start` (from 0), without what is not data."""
+    headers = [unescaped(spelt(cell)) for cell in header]
+    size = len(columns[0])
+    filled, repeats = np.zeros(size, np.int32), np.ones(size, bool)
+    kept = []
+    for k, column in enumerate(columns):
+        cells = pc.utf8_trim(column, SPACE)
+        present = pc.not_equal(cells, "").to_numpy(zero_copy_only=False)
+        filled += present
+        repeats &= pc.equal(cells, header[k].strip(SPACE)).to_numpy(zero_copy_only=False)
+        if headers[k] or present.any():
+            kept.append(k)
+    table = Table(
+        name,
+        [headers[k] for k in kept],
+        [columns[k] for k in kept],
+        np.arange(size) + start + 2,
+        delimiter,
+        notes,
+    )
+    if start:
+        notes.append(f"{name}: the header is row {start + 1}.")
+    rows = np.flatnonzero((filled > 0) & ~repeats)
+    rows = rows[: _end_of_data(table, rows, filled)]
+    return table if len(rows) == size else table.take(rows)
+
+
+def _end_of_data(table: Table, rows: np.ndarray, filled: np.ndarray) -> int:
+    """Leave out footnotes, which stand alone in their rows, and then a row of totals."""
+
+    def opening(row: int) -> str:
+        return next(filter(None, (table.cell(k, row) for k in range(len(table.columns)))), "")
+
+    end = lone = len(rows)
+    while len(table.columns) > 1 and lone > 1 and filled[rows[lone - 1]] == 1:
+        lone -= 1
+        # An id with nothing beside it is data, so a footnote must be set apart or read as prose.
+        text = opening(rows[lone])
+        if rows[lone] - rows[lone - 1] > 1 or text.startswith("#") or text.count(" ") > 2:
+            end = lone
+    last = [opening(row) for row in rows[max(end - 2, 0) : end]]
+    if len(set(last)) == 2 and plain(last[1]) in TOTAL:
+        end -= 1
+    if end < len(rows):
+        table.notes.append(
+            f"Left out as totals or footnotes, from {table.place(rows[end])} on: "
+            f"{quoted([opening(row) for row in rows[end : end + 20]], 3)}."
+        )
+    return end
