@@ -33,8 +33,8 @@ class Mass(NamedTuple):
     depth: jax.Array
 
 
-def convolve(values: jax.Array, period: Period) -> jax.Array:
-    """out[i] = sum over k of pmf[k] * values[i + taps - 1 - k], wherever all terms exist.
+def convolve(values: jax.Array, period: Period, start: jax.Array | float = 0) -> jax.Array:
+    """out[i] = start + sum over k of pmf[k] * values[i + taps - 1 - k], wherever all terms exist.
 
     Shifted multiply-adds fuse into one vector loop, skip the padding of a short pmf, and run in
     full float32 on every platform.
@@ -48,7 +48,7 @@ def convolve(values: jax.Array, period: Period) -> jax.Array:
         return total + sum(pmf[k] * near[BLOCK - 1 - k :][:size] for k in range(BLOCK))
 
     blocks = taps // BLOCK if period.blocks is None else period.blocks
-    return lax.fori_loop(0, blocks, add_block, jnp.zeros(size, values.dtype))
+    return lax.fori_loop(0, blocks, add_block, jnp.full(size, start, values.dtype))
 
 
 def closing_indices(period: Period, levels: int) -> jax.Array:
@@ -88,7 +88,8 @@ def expect(item: Item, period: Period, row: Row) -> Row:
     """The cost at each level after ordering in this period, given the next period's row."""
     after = cost_after(item, period, row, closing_indices(period, len(row.values)))
     kept = 1 if item.backorder_fraction is None else item.backorder_fraction
-    return Row(convolve(after, period), period.shortage_cost + kept * row.slope)
+    slope = period.shortage_cost + kept * row.slope
+    return Row(convolve(after, period, slope * period.excess), slope)
 
 
 def serve(period: Period, chances: jax.Array) -> jax.Array:
@@ -108,7 +109,7 @@ def carry(item: Item, period: Period, closing_chances: jax.Array, depth: jax.Arr
         chances = closing_chances.at[source].get(mode="fill", fill_value=0)
         chances = chances.at[0].set(jnp.where(closing <= 0, closing_chances, 0).sum())
         below = jnp.maximum(-closing, 0).astype(chances.dtype)
-        return Mass(chances, depth + (closing_chances * below).sum())
+        return Mass(chances, depth + period.excess + (closing_chances * below).sum())
     # With lost sales the grid reaches down to the deepest backlog, so nothing falls below it.
     index, up = carried(item, closing)
     chances = jnp.zeros(levels, closing_chances.dtype)

@@ -38,7 +38,14 @@ def flows(item: Item, rules: Rules, levels: int) -> Flows:
         # Equal in theory; the smaller terms lose less to cancellation.
         unmet = jnp.where(stock < short, demand - (stock - left), short - backlog)
         stockout = jnp.where(closing_level < 0, closing, 0).sum()
-        result = Flows(left, short + mass.depth, unmet, stockout, orders, ordered)
+        result = Flows(
+            left,
+            short + mass.depth + period.excess,
+            unmet + period.excess,
+            stockout,
+            orders,
+            ordered,
+        )
         return carry(item, period, closing, mass.depth), result
 
     return lax.scan(step, initial_mass(item, levels), (item.periods, rules))[1]

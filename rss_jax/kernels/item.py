@@ -23,6 +23,7 @@ class Period(NamedTuple):
     review_cost: Any
     holding_cost: Any
     shortage_cost: Any
+    excess: Any  # the mean demand beyond pmf's last entry, which always ends below the grid
     unit_cost: Any = None
     floor_price: Any = None  # the least that a unit bought now or earlier, and held, can have cost
     can_review: Any = None

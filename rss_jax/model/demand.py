@@ -53,6 +53,20 @@ class Demand(ABC):
         weights *= 1 / weights.sum(axis=-1, keepdims=True)
         return weights
 
+    def capped(self, first: np.ndarray, last: np.ndarray, width: int) -> np.ndarray:
+        """Like `probabilities`, for a window that may be wider: the last entry takes the rest."""
+        wide = last - first >= width
+        pmf = self.probabilities(first, np.minimum(last, first + width - 1), width)
+        for cell in zip(*np.nonzero(wide), strict=True):
+            one = self.rearranged(lambda field, cell=cell: field[cell][None])  # type: ignore[misc]
+            pmf[cell] = one._head(first[cell][None], last[cell][None], width)
+            pmf[cell][-1] = max(1 - pmf[cell][:-1].sum(), 0)
+        return pmf
+
+    def _head(self, first: np.ndarray, last: np.ndarray, width: int) -> np.ndarray:
+        """The start of `probabilities`, for a forecast of one period."""
+        return self.probabilities(first, last, int(last[0] - first[0]) + 1)[0, :width]
+
     def rearranged(self, change: Callable[[np.ndarray], np.ndarray]) -> Self:
         """The same forecast with `change` applied to the leading axes of every field."""
         other = object.__new__(type(self))
@@ -188,6 +202,14 @@ class NegativeBinomial(_MeanAndSd):
 
     def _weights(self, first: np.ndarray, width: int) -> np.ndarray:
         return counts.spread_pmf(self.mean, NegativeBinomial.moments(self)[1], first, width)
+
+    def _head(self, first: np.ndarray, last: np.ndarray, width: int) -> np.ndarray:
+        # A tiny mean with an ordinary sd has a tail of billions of units: too long to add up.
+        mean, variance = self.mean[0], self.sd[0] ** 2
+        if first[0] > 0 or variance < 2 * mean:
+            return super()._head(first, last, width)
+        nothing = np.exp(mean**2 / (variance - mean) * np.log(mean / variance))
+        return nothing * self._weights(first, width)[0]
 
 
 class MatchedCounts(NegativeBinomial):

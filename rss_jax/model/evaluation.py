@@ -63,7 +63,7 @@ def figures(
         "unit_cost": (batch.unit_cost * flows.ordered).sum(axis=-1),
     }
     unmet = flows.unmet.sum(axis=-1) / np.where(demand > 0, demand, np.inf)
-    values = parts | {
+    values: dict[str, Any] = parts | {
         "expected_cost": sum(parts.values()),
         "expected_demand": demand,
         # The limits only remove rounding.

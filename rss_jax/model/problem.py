@@ -82,7 +82,7 @@ class Problem:
 
     def _checked(self, name: str, term: Term) -> np.ndarray:
         array, batch = numbers(name, getattr(self, name)), self.batch_shape
-        shapes = {(): "a scalar"}
+        shapes: dict[tuple[int, ...], str] = {(): "a scalar"}
         if batch:
             shapes[batch] = f"of shape {batch} (one an item)"
         if term.by_period:

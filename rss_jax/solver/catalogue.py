@@ -42,9 +42,15 @@ class Catalogue:
         arrays = (getattr(self, field.name)[index] for field in fields(self)[2:])
         return Catalogue(self.batch[index], self.dtype, *arrays)
 
-    @property
-    def blocks(self) -> np.ndarray:
-        return (self.last - self.first) // BLOCK + 1
+    def blocks(self, levels: np.ndarray | int) -> np.ndarray:
+        """Blocks of probabilities by item and period, on grids of these sizes.
+
+        Demand that takes even the top level below the grid acts only through its mean, unless
+        part of the shortage is lost and the rest comes back onto the grid.
+        """
+        fraction = self.batch.backorder_fraction
+        most = np.where((fraction > 0) & (fraction < 1), np.iinfo(np.int64).max, levels)
+        return np.minimum(self.last - self.first, most[:, None]) // BLOCK + 1
 
     @property
     def loses_sales(self) -> np.ndarray:
@@ -71,13 +77,20 @@ class Catalogue:
         def real(array: np.ndarray) -> np.ndarray:
             return array.astype(self.dtype)
 
-        width = int((self.last - self.first).max()) + 1
+        span = self.last - self.first + 1
+        width = int(min(span.max(), taps))
         pmf = np.zeros((*self.first.shape, taps), self.dtype)
-        pmf[..., :width] = batch.demand.probabilities(self.first, self.last, width)
+        pmf[..., :width] = exact = batch.demand.capped(self.first, self.last, width)
+        excess = np.zeros(span.shape)
+        cut = span > width
+        excess[cut] = np.maximum(
+            self.mean[cut] - self.first[cut] - exact[cut] @ np.arange(width), 0
+        )
         periods = Period(
             pmf=pmf,
             first=self.first.astype(np.int32),
-            blocks=self.blocks.astype(np.int32),
+            blocks=((np.minimum(span, width) - 1) // BLOCK + 1).astype(np.int32),
+            excess=real(excess),
             order_cost=real(batch.order_cost),
             review_cost=real(batch.review_cost),
             holding_cost=real(batch.holding_cost),

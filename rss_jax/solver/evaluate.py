@@ -47,7 +47,7 @@ def expected_flows(catalogue: Catalogue, rules: Rules) -> Flows:
     flows = Flows(*(np.full(orders.shape, np.nan) for _ in Flows._fields))
     for chunk in run(_kernel, catalogue[fits], grids.take(fits), on_grid):
         for array, values in zip(flows, chunk.output, strict=True):
-            array[fits[chunk.index]] = values
+            array[fits[chunk.items]] = values
     return flows._replace(stock=flows.stock + surplus[:, None])
 
 

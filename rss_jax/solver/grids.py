@@ -38,12 +38,12 @@ class Grids(NamedTuple):
 
 
 def feasible(catalogue: Catalogue, grids: Grids) -> np.ndarray:
-    taps = BLOCK * catalogue.blocks.astype(float)
+    taps = BLOCK * catalogue.blocks(grids.levels).astype(float)
     return (
         (grids.rows * (grids.levels + taps.max(axis=1)) <= MAX_CELLS)
         & (taps.max(axis=1) * catalogue.batch.periods <= 4 * MAX_CELLS)
         & (taps.sum(axis=1) * grids.levels * grids.rows <= MAX_WORK)
-        & (catalogue.last.max(axis=1) < 1 << 30)
+        & (catalogue.first.max(axis=1) < 1 << 30)
     )
 
 

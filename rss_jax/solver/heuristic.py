@@ -20,7 +20,7 @@ def solve_heuristic(batch: Batch, options: Options) -> Results:
         options.progress(int((~fits).sum()))
         pending, again = pending[fits], np.zeros(len(batch), bool)
         for chunk in run(backward.heuristic, catalogue[pending], grids.take(pending)):
-            index = pending[chunk.index]
+            index = pending[chunk.items]
             part = catalogue[index]
             again[index], wider = widen(part, chunk.grids, chunk.output.cut_off)
             grids.put(index, wider)

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from rss_jax.kernels.item import BLOCK
 from rss_jax.solver.catalogue import Catalogue
 from rss_jax.solver.grids import Grids
 from rss_jax.solver.shapes import Shape, group
@@ -24,7 +25,7 @@ _CHUNK_ITEMS = 64
 class Chunk(NamedTuple):
     """Finished items: their positions in the catalogue, the grids that they got, and the output."""
 
-    index: np.ndarray
+    items: np.ndarray
     grids: Grids
     output: Any
 
@@ -34,10 +35,12 @@ def run(kernel: Kernel, catalogue: Catalogue, grids: Grids, *extra: Any) -> Iter
     periods = catalogue.batch.periods
     tasks = []
     kinds = np.unique(catalogue.features(), axis=0, return_inverse=True)[1]
-    blocks = catalogue.blocks
+    blocks = catalogue.blocks(grids.levels)
     for kind in np.unique(kinds):
         alike = np.flatnonzero(kinds == kind)
         for shape, members in group(grids.levels[alike], grids.rows[alike], blocks[alike]):
+            needed = BLOCK * int(catalogue[alike[members]].blocks(shape.levels).max())
+            shape = shape._replace(taps=max(shape.taps, needed))
             size = int(np.clip(_CHUNK_CELLS // (periods * shape.taps), 1, _CHUNK_ITEMS))
             ordered = alike[members[np.argsort(blocks[alike[members]].max(axis=1), kind="stable")]]
             for start in range(0, len(ordered), size):

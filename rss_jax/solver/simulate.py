@@ -34,7 +34,7 @@ def simulate(
     random, which keeps the mean.
     """
     batch, seed = Batch.of(problem), count("seed", seed, 0)
-    rules = flat_rules(policy, problem.demand.shape)
+    review, reorder_level, order_up_to = flat_rules(policy, problem.demand.shape)
     given = None if paths is None else _checked_paths(problem, paths, runs)
     total = (
         given.shape[-1] if given is not None else count("runs", 10_000 if runs is None else runs, 1)
@@ -49,7 +49,9 @@ def simulate(
                 demand = np.ascontiguousarray(item.demand.draw(rng, size).T, float)
             else:
                 demand = _round_at_random(given[i, :, start : start + size], rng)
-            flows, cost = _play(item, *(rule[i] for rule in rules), demand, rng.spawn(1)[0])
+            flows, cost = _play(
+                item, review[i], reorder_level[i], order_up_to[i], demand, rng.spawn(1)[0]
+            )
             sums += flows
             costs.append(cost)
             demanded += demand.sum()
@@ -61,7 +63,7 @@ def simulate(
     for i, result in enumerate(in_parallel(one, range(len(batch)))):
         flows[:, i], demand[i], error[i] = result
     return Simulation(
-        **figures(batch, rules[0], Flows(*flows), demand, problem.batch_shape),
+        **figures(batch, review, Flows(*flows), demand, problem.batch_shape),
         standard_error=error.reshape(problem.batch_shape)[()],
         runs=total,
     )
