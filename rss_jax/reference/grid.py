@@ -15,7 +15,6 @@ This rises with y, and no order need pass the first y at which it is not negativ
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from rss_jax.model.batch import Batch
 from rss_jax.reference.convolution import convolve
@@ -78,9 +77,9 @@ def demand_reach(demands: list[PeriodDemand], tail: float) -> np.ndarray:
     rates = np.geomspace(1 / (surely[-1] + 1), 30, 32)
     log_moments = [np.zeros_like(rates)]
     for demand in demands:
-        possible = demand.pmf > 0
-        exponents = np.outer(rates, demand.units[possible]) + np.log(demand.pmf[possible])
-        log_moments.append(special.logsumexp(exponents, axis=1))
+        # Measured from the last demand, so that nothing overflows.
+        moments = np.exp(np.outer(rates, demand.units - demand.last)) @ demand.pmf
+        log_moments.append(rates * demand.last + np.log(moments + np.finfo(float).tiny))
     chernoff = ((np.cumsum(log_moments, axis=0) - np.log(tail)) / rates).min(axis=1)
     return np.minimum(surely, np.ceil(chernoff).astype(np.int64))
 

@@ -8,12 +8,15 @@ import numpy as np
 from rss_jax.reference.inventory import Answer, Inventory, cheaper
 from rss_jax.reference.scarf import scarf
 
+_CYCLES_WHEN_LATE = 4
 
-def shortest_path_plan(inventory: Inventory) -> np.ndarray:
+
+def shortest_path_plan(inventory: Inventory, deadline: float = np.inf) -> np.ndarray:
     """The review flags of an (R,S) policy.
 
     If every review orders, and may even return stock, cycles are independent. Each is then an arc
     to the next review, which costs K + W and its stock cost at the best order-up-to level.
+    A plan is needed even after the deadline, so from then on only a few cycles are lengthened.
     """
     item, periods = inventory.item, inventory.periods
     demand_before = np.cumsum([0] + [demand.pmf @ demand.units for demand in inventory.demands])
@@ -27,6 +30,8 @@ def shortest_path_plan(inventory: Inventory) -> np.ndarray:
         distance[t] = item.order_cost[t] + item.review_cost[t] + onward.min()
         # A cycle that gains from being split at t still does when it starts earlier.
         keep = onward <= distance[t]
+        if len(rows) > _CYCLES_WHEN_LATE and monotonic() > deadline:
+            keep[np.argsort(onward)[_CYCLES_WHEN_LATE:]] = False
         rows, ends = np.vstack([np.zeros(rows.shape[1]), rows[keep]]), np.append(t, ends[keep])
 
     # The arcs from the start live on the initial stock, which falls by the mean demand.

@@ -52,9 +52,9 @@ class _Nodes(NamedTuple):
 
 
 def branch_and_bound(inventory: Inventory, time_limit: float = np.inf) -> Outcome:
-    """The optimal policy, or the best after `time_limit` seconds. The guide is always finished."""
+    """The optimal policy, or the best after `time_limit` seconds. A first plan is always found."""
     deadline, periods = monotonic() + time_limit, inventory.periods
-    best = scarf(inventory, shortest_path_plan(inventory))
+    best = scarf(inventory, shortest_path_plan(inventory, deadline))
     relaxation = relax(inventory, best.active_cost, deadline)
     if relaxation is None:
         return Outcome(best, inventory.idle_cost, finished=False, nodes=0, pruned=np.nan)
