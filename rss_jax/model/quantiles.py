@@ -26,7 +26,9 @@ from rss_jax.model.checks import LARGEST, InputError, fits, numbers, require, re
 from rss_jax.model.demand import Demand, Pair
 from rss_jax.model.samples import split
 
-_SCORES = np.concatenate([[-5.5, -4.5, -3.75], np.linspace(-3, 3, 25), [3.4, 3.9, 4.5, 5, 5.5]])
+_SCORES = np.concatenate(
+    [[-5.5, -4.5, -3.9, -3.4], np.linspace(-3, 3, 25), [3.4, 3.9, 4.5, 5, 5.5]]
+)
 _CHUNK = 2048  # Cells at a time, so that their knots stay in the cache.
 _MOST_STRETCH = 20  # Of the quantiles' range and the missing mean together.
 
@@ -235,7 +237,7 @@ def _shift_to(mean: np.ndarray, knots: np.ndarray, masses: np.ndarray) -> np.nda
         reached, slope = _positive_part(knots[rows] + shift[rows, None], masses)
         excess = reached - mean[rows]
         shift[rows] -= excess / np.maximum(slope, 1e-300) * (excess > 0)
-        rows = rows[excess > 1e-6 * mean[rows] + 1e-15]
+        rows = rows[excess > 1e-9 * mean[rows] + 1e-15]
     return shift
 
 
@@ -260,7 +262,8 @@ def _spread(low: np.ndarray, high: np.ndarray, masses: np.ndarray, width: int) -
     inner_low = np.minimum(np.ceil(low), high)
     inner_high = np.maximum(np.floor(high), inner_low)
     length = high - low
-    density = np.divide(masses, length, out=np.zeros_like(masses), where=length > 0)
+    point = length < 1e-100
+    density = np.divide(masses, length, out=np.zeros_like(masses), where=~point)
     size = width + 2  # A spare place at each end takes what lies outside.
     starts = size * np.arange(len(low))[:, None] + 1
 
@@ -274,7 +277,7 @@ def _spread(low: np.ndarray, high: np.ndarray, masses: np.ndarray, width: int) -
     units[:, 0] = (inner * ((inner_low < 0) & (inner_high >= 0))).sum(axis=1)
     weights = np.maximum(units[:, 1:-1] + units[:, :-2], 0) / 2
     for start, end, mass in (
-        (low, inner_low, np.where(length > 0, density * (inner_low - low), masses)),
+        (low, inner_low, np.where(point, masses, density * (inner_low - low))),
         (inner_high, high, density * (high - inner_high)),
     ):
         unit = np.floor(start)

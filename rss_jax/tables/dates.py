@@ -33,6 +33,8 @@ _WEEKDAY = r"^(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?\b[., ]*"
 _FILLER = rf"{_WEEKDAY}|^w/?[ce]\b ?|^week (of|ending|starting) |(?<=\d)(st|nd|rd|th)\b|\b(de|of)\b"
 _TIME = re.compile(r"(?:,? +|(?<=\d)t)(\d\d?:\d\d.*)$")
 _DIGITS = re.compile(r"(\d{1,4}) ?[-/.年 ] ?(\d\d?) ?[-/.月 ] ?(\d{1,4})[.日]?")
+# A week from its first day to its last, as pandas and planners write it.
+_SPAN = re.compile(r"(\d+[-/.]\d+[-/.]\d+)(?:/| ?[-\u2013] ?| to )\d+[-/.]\d+[-/.]\d+")
 _NO_YEAR = 1904  # A leap year, so that 29 February is a date.
 
 
@@ -49,13 +51,17 @@ def simplified(label: str) -> str:
 
 def readings(label: str) -> dict[str, datetime]:
     """What a label could mean, by the order of its parts. The key "" marks the only reading."""
+    if span := _SPAN.fullmatch(label):
+        label = span[1]
     if re.match(r"\d{4}-\d\d-\d\d", label):
         with suppress(ValueError):
             return {"": datetime.fromisoformat(label)}
     text, clock = re.sub(_FILLER, "", simplified(label)).strip(), datetime.min
     if time := _TIME.search(text):
         try:
-            clock = parser.parse(re.sub(r" ?(UTC|GMT)$", "Z", time[1].upper()), datetime.min)
+            clock = parser.parse(
+                re.sub(r" ?(UTC|GMT)$", "Z", time[1].upper()), default=datetime.min
+            )
         except (ValueError, OverflowError):
             return {}
         text = text[: time.start()]

@@ -17,8 +17,9 @@ from rss_jax.tables.reading import counted
 
 # Quantiles this near, in standard deviations, to those of a normal only restate its mean and sd.
 _NORMAL_WITHIN = 0.1
-# A wider sd than this many means puts the whole mean in lumps that all but never come.
-_WIDEST = 20
+# Beyond this sd, in means, and this variance, in means, a negative binomial has its spread in rare
+# lumps far beyond the interval. The quantiles themselves then give the more faithful tail.
+_WIDEST_SD, _WIDEST_VARIANCE = 3, 25
 
 Repair = Callable[[np.ndarray, str], None]
 
@@ -102,14 +103,8 @@ def _kinds(
         repair(_uncross(quantiles), "crossing quantiles sorted")
         if given is not None and mean is not None:
             sd, normal = _normal_spread(levels, quantiles, given)
-            normal |= distribution is not None
-            wide = (
-                normal[:, None]
-                & (sd > _WIDEST * mean)
-                & (distribution in (None, "negative-binomial"))
-            )
-            repair(wide & (mean > 0), f"sd cut to {_WIDEST} times a tiny mean")
-            sd = np.where(wide, _WIDEST * mean, sd)
+            wide = (mean > 0) & (sd > _WIDEST_SD * mean) & (sd**2 > _WIDEST_VARIANCE * mean)
+            normal = (normal & ~wide.any(axis=1)) | (distribution is not None)
             yield normal, _family(mean[normal], sd[normal], distribution)
             everyone, quantiles, mean = ~normal, quantiles[~normal], mean[~normal]
             if not everyone.any():

@@ -16,6 +16,7 @@ _CODE_PAGES = (*(f"cp{n}" for n in range(1250, 1258)), "cp874", "cp932", "gb1803
 # The second byte of an East Asian letter may be any from "@" on.
 _FOREIGN_WORD = re.compile(rb"(?<![@-\xff])[@-\x7f]*+[\x80-\xff][@-\xff]*")
 _SIGNS = "€£¥°®™©µ²³½¼¾§ºª·\u00a0\u00b4\u00d7\u2013\u2014\u2018\u2019\u201c\u201d"
+_ENOUGH_LETTERS = 12  # With fewer distinct ones, the detector confuses whole scripts.
 _LETTERS = "àáâãäåæçèéêëìíîïñòóôõöøùúûüßœ"
 
 
@@ -73,10 +74,10 @@ def _code_page(name: str, data: bytes, notes: list[str]) -> str:
     (best, lead), *others = guesses.values()
     if _is_western(western) and lead < 2 * guesses.get(western, ("", 0))[1]:
         best = "cp1252"
-    elif lead < 0.05 or (others and lead < 1.5 * others[0][1]):
+    elif _letters(sample, best) < _ENOUGH_LETTERS or (others and lead < 1.5 * others[0][1]):
         readings = [
             f"{words[0].decode(codec, 'replace')!r} ({codec})"
-            for codec in dict.fromkeys([*(codec for codec, _ in guesses.values())][:3] + ["cp1252"])
+            for codec in dict.fromkeys(["cp1252", best, *(codec for codec, _ in others[:2])])
         ]
         line = data.count(b"\n", 0, first.start() if first else 0) + 1
         raise InputError(
@@ -89,6 +90,10 @@ def _code_page(name: str, data: bytes, notes: list[str]) -> str:
         "if that is wrong, give --encoding."
     )
     return best
+
+
+def _letters(sample: bytes, codec: str) -> int:
+    return sum(not letter.isascii() for letter in set(sample.decode(codec, "replace")))
 
 
 def _is_western(text: str) -> bool:

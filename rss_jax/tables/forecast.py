@@ -8,6 +8,7 @@ import pyarrow as pa
 from rss_jax.model.checks import InputError
 from rss_jax.tables import headers, limits
 from rss_jax.tables.findings import Findings
+from rss_jax.tables.headers import plain
 from rss_jax.tables.keys import Keys, identify
 from rss_jax.tables.layout import Layout, recognise
 from rss_jax.tables.numbers import Numbers, numbers
@@ -19,10 +20,10 @@ from rss_jax.tables.terms import Cells, not_a_number, shares, term_values
 
 @dataclass(frozen=True, eq=False)
 class Forecast:
-    """Item k has the cells from `starts[k]`: `periods[k]` runs of `paths[k]` cells each.
+    """`values` and `terms` have a number for each cell of the `schedule`.
 
-    `values` has the numbers of each of `layout.values.columns`, or for a wide table of the column
-    -1. `ids` and `labels` keep the types that the table gave them.
+    The keys of `values` are `layout.values.columns`, or -1 for the body of a wide table. `ids`
+    and `labels` (of periods) keep the types that the table gave them.
     """
 
     table: Table
@@ -39,12 +40,10 @@ class Forecast:
 def read_forecast(table: Table, reading: Reading, findings: Findings) -> Forecast:
     findings.notes += table.notes
     model = table.find(headers.MODEL)
-    if model is not None and table.headers[model] not in reading.item_columns:
+    if model is not None and plain(table.headers[model]) not in map(plain, reading.item_columns):
         table = _one_model(table, model, reading.model)
         reading = replace(reading, model=None)
     layout = recognise(table, reading)
-    if layout.periods and reading.model is not None:
-        raise InputError(f"--model does not apply: {table.name} has one column a period")
     items, keys = identify(table, layout.keys)
     terms = layout.terms
     read = numbers(
@@ -106,7 +105,8 @@ def _one_model(table: Table, column: int, wanted: str | None) -> Table:
             ):
                 raise InputError(
                     f"column {table.headers[column]!r} of {table.name} has several models: "
-                    f"{quoted(models.texts, 20)}. Choose one with --model."
+                    f"{quoted(models.texts, 20)}. Choose one with --model, or, if they are "
+                    "products, name the column with --item-column."
                 )
         return table
     if wanted.casefold() not in names:

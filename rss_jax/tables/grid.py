@@ -1,5 +1,6 @@
 """Finding the table in a grid of text cells, among titles, empty rows and footnotes."""
 
+import re
 from collections.abc import Sequence
 from statistics import median_low
 
@@ -18,6 +19,13 @@ TOP = 100
 """The header is sought in this many rows."""
 
 
+# Only units that change no number: a row that says "thousands" or "%" must not pass unseen.
+_UNIT = re.compile(
+    r"([-\s()\[\]/$€£¥]|usd|eur|gbp|per|unit|piece|pc|each|qty|order|review|period|date|text|id|s)*",
+    re.IGNORECASE,
+)
+
+
 def header_row(top: Sequence[Sequence[str]]) -> int | None:
     """The first row as full as the data, unless another has more of the usual column names."""
     filled = {k: [spelt(cell) for cell in row if spelt(cell)] for k, row in enumerate(top)}
@@ -32,7 +40,7 @@ def header_row(top: Sequence[Sequence[str]]) -> int | None:
     usual = median_low([width for width in widths if width > 1] or [1])
     for k, cells in filled.items():
         # Saved row names have no header.
-        unnamed = len(cells) > 1 and not spelt(top[k][0])
+        unnamed = len(cells) > 1 and plain(top[k][0]) in ("", "pointforecast")
         if len(cells) + unnamed >= usual and known[k] >= known.get(k + 1, 0):
             return k
     return best
@@ -85,8 +93,17 @@ def tidied(
     if start:
         notes.append(f"{name}: the header is row {start + 1}.")
     rows = np.flatnonzero((filled > 0) & ~repeats)
+    if len(rows) > 1 and _holds_units(table, rows[0]):
+        notes.append(f"Left out {table.place(rows[0])}, which holds units.")
+        rows = rows[1:]
     rows = rows[: _end_of_data(table, rows, filled)]
     return table if len(rows) == size else table.take(rows)
+
+
+def _holds_units(table: Table, row: int) -> bool:
+    cells = [table.cell(k, row) for k in range(len(table.columns))]
+    # An item may be called "S" or "PC" and have only dashes, so the row must have no id.
+    return not cells[0][:1].isalnum() and all(_UNIT.fullmatch(cell) for cell in cells)
 
 
 def _end_of_data(table: Table, rows: np.ndarray, filled: np.ndarray) -> int:
@@ -100,7 +117,7 @@ def _end_of_data(table: Table, rows: np.ndarray, filled: np.ndarray) -> int:
         lone -= 1
         # An id with nothing beside it is data, so a footnote must be set apart or read as prose.
         text = opening(rows[lone])
-        if rows[lone] - rows[lone - 1] > 1 or text.startswith("#") or text.count(" ") > 2:
+        if rows[lone] - rows[lone - 1] > 1 or text.startswith(("#", "```")) or text.count(" ") > 2:
             end = lone
     last = [opening(row) for row in rows[max(end - 2, 0) : end]]
     if len(set(last)) == 2 and plain(last[1]) in TOTAL:

@@ -44,8 +44,8 @@ SD = _names(
     "sd std stdev stddev standarddeviation sigma standarderror stderr se sddemand demandsd "
     "demandstd forecastsd forecaststd"
 )
-LOWER = _names("yhatlower predictionintervallowerbound lower lowerbound lo low")
-UPPER = _names("yhatupper predictionintervalupperbound upper upperbound hi high")
+LOWER = _names("yhatlower predictionintervallowerbound forecastlower lower lowerbound lo low")
+UPPER = _names("yhatupper predictionintervalupperbound forecastupper upper upperbound hi high")
 COVERAGE = _names("confidencelevel")
 SAMPLE = _names("sampleid sample samplepath pathid path draw simulation sim rep scenario")
 MODEL = _names("model modelname")

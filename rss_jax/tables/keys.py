@@ -39,16 +39,26 @@ def key_columns(table: Table, spare: Sequence[int] = ()) -> list[int]:
     names = [headers.plain(header) for header in table.headers]
     places = [k for k, name in enumerate(names) if name in headers.PLACE]
     spare = [k for k in spare if k != main and k not in places]
+    # Chronos names the target in every row, which identifies nothing if there is only one.
+    sure = [k for k in places if names[k] != "targetname"]
     if main is None:
-        named = [k for k in spare if names[k] not in headers.DESCRIPTION]
-        return sorted([k for k in places if names[k] != "targetname"] + (named or spare)) or places
-    chosen = [main] if series is not None else [main, *places]
+        chosen = sure + ([k for k in spare if names[k] not in headers.DESCRIPTION] or spare)
+    else:
+        chosen = [main] if series is not None else [main, *sure]
+    chosen = [k for k in chosen if k not in spare or not _names_measures(table.labels(k))]
     for column in (*places, *spare):
-        if column not in chosen and names[column] not in headers.DESCRIPTION:
-            parts = [table.labels(k) for k in chosen]
-            if len(combined([*parts, table.labels(column)])[1]) > len(combined(parts)[1]):
+        if chosen and column not in chosen and names[column] not in headers.DESCRIPTION:
+            parts, extra = [table.labels(k) for k in chosen], table.labels(column)
+            splits = len(combined([*parts, extra])[1]) > len(combined(parts)[1])
+            if splits and not _names_measures(extra):
                 chosen.append(column)
     return sorted(chosen)
+
+
+def _names_measures(labels: Labels) -> bool:
+    """Rows labelled "Forecast" and "Actual", or "mean" and "sd", are not separate items."""
+    measures = {"forecast", "actual", "actuals", "mean", "sd", "std", "stddev", "p50"}
+    return len(labels.texts) < 20 and any(headers.plain(t) in measures for t in labels.texts)
 
 
 def identify(table: Table, columns: Sequence[int]) -> tuple[np.ndarray, Keys]:
@@ -82,22 +92,23 @@ def match(keys: Keys, table: Table) -> Match:
     own = key_columns(table)
     if not own and not pairs and not headers.is_known(table.headers[0]):
         own = [0]
-    main = table.find(headers.SERIES + headers.PRODUCT)
-    options = [(list(pairs.values()), list(pairs))] if len(pairs) == len(keys.headers) > 0 else []
-    options += [(columns, list(range(len(keys.headers)))) for columns in (own, [main]) if columns]
-    for k, name in enumerate(keys.headers):
-        if main is not None and headers.plain(name) not in headers.PLACE:
-            renamed = dict(sorted((pairs | {k: main}).items()))
-            options.append((list(renamed.values()), list(renamed)))
+    whole = list(range(len(keys.headers)))
+    options = [(list(pairs.values()), whole)] if len(pairs) == len(whole) else []
+    options.append((own, whole))
+    if (main := table.find(headers.SERIES + headers.PRODUCT)) is not None:
+        options.append(([main], whole))
+        for k, name in enumerate(keys.headers):
+            if headers.plain(name) not in headers.PLACE:
+                renamed = dict(sorted((pairs | {k: main}).items()))
+                options.append((list(renamed.values()), list(renamed)))
     options.append((list(pairs.values()), list(pairs)))
     matches = []
-    for columns, used in options:
-        if columns and None not in columns:
-            codes, found = identify(table, columns)  # type: ignore[arg-type]
-            wanted = ["-".join(part[k] for k in used) or SINGLE_ITEM for part in keys.parts]
-            if not keys.headers and len(found.ids) == 1:
-                wanted = found.ids
-            matches.append(Match(columns, Labels(codes, found.ids), wanted))  # type: ignore[arg-type]
+    for columns, used in dict.fromkeys((tuple(c), tuple(u)) for c, u in options if c):
+        codes, found = identify(table, columns)
+        wanted = ["-".join(part[k] for k in used) or SINGLE_ITEM for part in keys.parts]
+        if not keys.headers and len(found.ids) == 1:
+            wanted = found.ids
+        matches.append(Match(list(columns), Labels(codes, found.ids), wanted))
     if not matches:
         if len(keys.ids) == 1 == len(table):
             return Match([], Labels(np.zeros(1, np.int32), keys.ids), keys.ids)

@@ -23,6 +23,7 @@ _REWRITES = (
     (rf"^([-+(]?) *{_CURRENCY} *| *{_CURRENCY}(\)?)$", r"\1\2"),
     (r"^\((.+)\)$|^([\d., ]+)-$", r"-\1\2"),
 )
+_NARROW = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _POINTED = r"^-?(0\.\d|\d+\.(\d{1,2}|\d{4,})$)"
 
 
@@ -122,6 +123,8 @@ def _read(table: Table, column: int, share: bool) -> _Readings:
 def _from_text(cells: pa.Array, share: bool) -> _Readings:
     encoded = cells.fill_null("").dictionary_encode()
     text = pc.utf8_trim(encoded.dictionary, SPACE)
+    if _matches(text, "[\uff01-\uff5e]").any():  # Full-width digits, from an East Asian keyboard.
+        text = pa.array([cell.translate(_NARROW) for cell in text.to_pylist()], pa.string())
     missing, stored = _matches(text, _MISSING), _mask(pc.ends_with(text, STORED_NUMBER))
     for pattern, replacement in _REWRITES:
         text = pc.replace_substring_regex(text, pattern, replacement)

@@ -58,6 +58,12 @@ class Reading:
         if level is not None and not (isinstance(level, int | float) and 1 < level < 100):
             raise InputError(f"--interval-level must be a percentage such as 80, but is {level!r}")
 
+    def refuse(self, names: Sequence[str], reason: str) -> None:
+        """Raise if any of these options was given."""
+        for name in names:
+            if getattr(self, name) is not None:
+                raise InputError(f"{flag(name)} does not apply: {reason}")
+
     @property
     def item_columns(self) -> list[str]:
         given = self.item_column

@@ -81,12 +81,12 @@ def schedule(
         key[1:] == key[:-1],
         lambda cell: (
             f"Two rows for one item and period: {cell_named(cell)} and {cell_named(cell + 1)}. "
-            "If another column tells them apart, name all the id columns with --item-column."
+            "If another column tells them apart, see --item-column and --period-column."
         ),
     )
     steps = np.where(items[1:] == items[:-1], np.diff(working.positions[codes]), 0)
     step = _usual_step(steps) if line.dated else 1
-    pace = f"{spacing(step)}" if line.dated and steps.any() else ""
+    pace = spacing(step) if line.dated and steps.any() else ""
     findings.fail(
         items[1:],
         (steps > _UNEVEN * step) | ((steps > 0) & (steps < step / _UNEVEN)),
@@ -179,8 +179,9 @@ def _timeline(
         start = line.clock[periods.texts.index(first)]
     else:
         joint = timeline([*periods.texts, first], reading.date_order)
-        same = np.array_equal(np.diff(joint.clock[:-1]), np.diff(line.clock), equal_nan=True)
-        start = joint.clock[-1] - np.nanmin(joint.clock[:-1] - line.clock) if same else np.nan
+        # One more label may move the origin of the count, or change how the others are read.
+        moved = np.unique((joint.clock[:-1] - line.clock)[np.isfinite(line.clock)])
+        start = joint.clock[-1] - moved[0] if len(moved) == 1 else np.nan
     if np.isnan(start):
         raise InputError(
             f"--first-period: {first!r} is not written like the periods of {table.name}, "

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from datetime import datetime, time
 
-SPACE = " \t\r\n\u00a0\u202f\u2009\u3000\u200b\ufeff"
+SPACE = " \0\t\r\n\u00a0\u202f\u2009\u3000\u200b\ufeff"
 STORED_NUMBER = "\u2060"
 """Ends a workbook cell that holds a number, whose point is a decimal point in any locale."""
 
@@ -28,7 +28,8 @@ def unescaped(text: str) -> str:
 def spelt(value: object) -> str:
     """Any cell as trimmed text. An id or period must not depend on the type that stored it."""
     if isinstance(value, str):
-        return unicodedata.normalize("NFC", value.strip(SPACE + STORED_NUMBER))
+        text = value.strip(SPACE + STORED_NUMBER).replace("\u00a0", " ")
+        return unicodedata.normalize("NFC", text)
     if value is None or value != value:
         return ""
     if isinstance(value, float) and value.is_integer():
