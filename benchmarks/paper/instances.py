@@ -12,6 +12,7 @@ from benchmarks.paper import machine
 from rss_jax.reference import testbeds
 from rss_jax.reference.heuristic import k_convex_sdp
 from rss_jax.reference.inventory import Inventory
+from rss_jax.solver.solve import solve  # Not rss.solve, whose import on first use would be timed.
 
 RUNS = 10_000
 
@@ -48,11 +49,11 @@ def measure(instance: testbeds.Instance, seed: int) -> dict:
     start = perf_counter()
     sdp = k_convex_sdp(Inventory.of(problem))
     middle = perf_counter()
-    bnb = rss.solve(problem, "bnb", tolerance=0)
+    bnb = solve(problem, "bnb", tolerance=0)
     end = perf_counter()
     if bnb.status != rss.Status.OPTIMAL:
         raise RuntimeError(f"{instance.name}: {bnb.status.message}")
-    kernel = rss.solve(problem, "heuristic")
+    kernel = solve(problem, "heuristic")
     record = {
         "id": instance.name,
         **instance._asdict(),

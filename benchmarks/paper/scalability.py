@@ -18,6 +18,7 @@ from rss_jax.reference import testbeds
 from rss_jax.reference.heuristic import k_convex_sdp, plain_sdp
 from rss_jax.reference.inventory import Answer, Inventory
 from rss_jax.reference.scarf import try_every_plan
+from rss_jax.solver.solve import solve  # Not rss.solve, whose import on first use would be timed.
 
 HORIZONS = (4, 6, 8, 10, 14, 20, 30, 40, 52, 104, 200, 365)
 FEWEST_ITEMS, MOST_ITEMS = 2, 100
@@ -25,7 +26,7 @@ POINT_SECONDS = 1.5
 """Each point takes as many of the testbed's items as should fit in this time."""
 
 LAST_POINT_SECONDS = 0.6
-"""A curve ends with the first point at which an item takes this long."""
+"""A curve ends once it has two points and an item takes this long."""
 
 TIME_LIMIT = 20
 """A search that has not finished a point's items in this time ends its curve without that point."""
@@ -42,7 +43,7 @@ def _reference(algorithm: Callable[[Inventory], Answer], problem: rss.Problem) -
 
 def _method(method: str, problem: rss.Problem) -> np.ndarray:
     limit = TIME_LIMIT if method in ("bnb", "optimal") else None
-    solution = rss.solve(problem, method, time_limit=limit)
+    solution = solve(problem, method, time_limit=limit)
     if any(status == rss.Status.TIME_LIMIT for status in solution.status):
         raise TimeoutError(f"not finished in {TIME_LIMIT} s")
     if not all(status.ok for status in solution.status):
@@ -64,7 +65,7 @@ def _curve(name: str, solver: Solver, compiled: bool) -> Iterator[dict]:
             return
         print(f"figure: {name}, {periods} periods: {seconds:.3g} s an item", file=sys.stderr)
         yield {"periods": periods, "seconds": seconds, "costs": costs.tolist()}
-        if seconds > LAST_POINT_SECONDS and name != KERNEL:
+        if seconds > LAST_POINT_SECONDS and periods > HORIZONS[0] and name != KERNEL:
             return
         # The next horizon is longer, so expect it to be slower.
         items = _affordable(2 * seconds)

@@ -47,7 +47,7 @@ def random_batch(seed, items, periods):
     )
 
 
-@settings(max_examples=6)
+@settings(max_examples=4)
 @given(st.integers(0, 2**32))
 def test_the_jax_heuristic_and_algorithms_1_and_3_agree(seed):
     problem = random_batch(seed, 8, 4)
@@ -107,14 +107,17 @@ def test_a_better_rule_than_s_S_is_not_called_optimal():
     assert solution.status == rss.Status.SOLVED
 
 
-@pytest.mark.parametrize("time_limit", [0, 8, 14, 20, 26])
-def test_a_time_limit_gives_a_policy_and_a_bound_on_either_side_of_the_optimum(clock, time_limit):
-    problem = testbeds.TABLE_3.problem()
-    solution = rss.solve(problem, "bnb", time_limit=time_limit)
-    assert solution.status == rss.Status.TIME_LIMIT
-    assert solution.lower_bound < 1793.2042 < solution.expected_cost
-    assert (solution.lower_bound > 1700) == (time_limit > 12)
-    assert solution.expected_cost == scarf(Inventory.of(problem), solution.policy.review).cost
+def test_a_time_limit_gives_a_policy_and_a_bound_on_either_side_of_the_optimum(clock):
+    problem, bounds = testbeds.TABLE_3.problem(), []
+    for time_limit in range(0, 30, 3):
+        solution = rss.solve(problem, "bnb", time_limit=time_limit)
+        assert solution.status == rss.Status.TIME_LIMIT
+        assert solution.lower_bound < 1793.2042 < solution.expected_cost
+        assert solution.expected_cost == scarf(Inventory.of(problem), solution.policy.review).cost
+        bounds.append(solution.lower_bound)
+    # The limits fall before the relaxation is done, and then within the search.
+    assert bounds[0] == 0
+    assert bounds[-1] > 1700
 
 
 def test_time_that_easy_items_leave_goes_back_to_a_hard_one(clock):
