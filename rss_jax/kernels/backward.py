@@ -1,15 +1,13 @@
-"""The paper's heuristic as one backward scan over periods.
+"""The paper's heuristic, and its reweighted form, each as one backward scan over periods.
 
 G[t, r](y) is the cost from period t on, at level y after ordering, if the next review is r periods
 away, and G[t, 0] is the cost of reviewing in period t. With * for convolution,
 
     G[t, r] = pmf[t] * (holding and shortage cost + G[t + 1, r - 1]).
 
-All r share the pmf, so a step is one vmapped convolution of the carried rows. The row with the
-lowest minimum sets the cycle (the paper's equation 9), and its (s,S) rule gives G[t, 0].
-
-The rows are a ring that holds the nearest review dates, and one last row that holds the level-wise
-minimum of all later ones. If that row never wins, no longer cycle would have.
+This is the array form of the paper's memoised cycle costs. The heuristic takes the r whose row has
+the lowest minimum, as if an order were certain, and that row's (s,S) rule gives G[t, 0].
+Reweighting takes the r that is best on average over a known distribution of the opening level.
 """
 
 from typing import NamedTuple
@@ -18,10 +16,18 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from rss_jax.kernels.ceiling import Ceiling, step_ceiling, target_above
-from rss_jax.kernels.demand_step import Row, expect
+from rss_jax.kernels.ceiling import quick_ceiling, step_ceiling, target_above
 from rss_jax.kernels.item import Item, Period, Rules, indices
-from rss_jax.kernels.ordering import decide, least, rounding, targets, unit_price
+from rss_jax.kernels.ordering import (
+    decide,
+    least,
+    overshoot,
+    rounding,
+    targets,
+    unit_price,
+    with_purchase,
+)
+from rss_jax.kernels.ring import Ring
 
 
 class CutOff(NamedTuple):
@@ -32,115 +38,104 @@ class CutOff(NamedTuple):
     cycle: jax.Array
 
 
-class Pass(NamedTuple):
+class Plan(NamedTuple):
+    """A policy and its cost. The rules hold an (s,S) for every period, reviewed or not."""
+
     rules: Rules
     cost: jax.Array
-    cut_off: CutOff
 
 
-class Ring(NamedTuple):
-    rows: Row
-    dates: jax.Array  # each row's next review: `periods` for none, and one more for a merged row
-    slot: jax.Array  # the row to overwrite next
-
-    @classmethod
-    def final(cls, item: Item, levels: int, rows: int) -> "Ring":
-        """After the last period. Spare rows repeat a real one, so that none needs a mask."""
-        periods, dtype = len(item.periods.first), item.periods.pmf.dtype
-        zero = Row(jnp.zeros((rows, levels), dtype), jnp.zeros(rows, dtype))
-        return cls(zero, jnp.full(rows, periods, jnp.int32), jnp.int32(0))
-
-    def row(self, index: jax.Array) -> Row:
-        return Row(self.rows.values[index], self.rows.slope[index])
-
-    def envelope(self) -> Row:
-        return Row(self.rows.values.min(axis=0), self.rows.slope.min())
-
-    def push(self, item: Item, period: Period, date: jax.Array, reviewed: Row) -> "Ring":
-        """Add the row for a review on this date, and merge the oldest row into the last."""
-        rows = jax.tree.map(
-            lambda old, new: old.at[-1].min(old[self.slot]).at[self.slot].set(new),
-            self.rows,
-            reviewed,
-        )
-        alike = self.dates[self.slot] == self.dates[-1]
-        merged = jnp.where(alike, self.dates[-1], len(item.periods.first) + 1)
-        dates = self.dates.at[-1].set(merged).at[self.slot].set(date)
-        pushed = Ring(rows, dates, (self.slot + 1) % (len(dates) - 1))
-        if period.can_review is None:
-            return pushed
-        forced = Ring(reviewed, date, self.slot)
-        return jax.tree.map(
-            lambda new, old, only: jnp.where(
-                period.must_review,
-                jnp.broadcast_to(only, new.shape),
-                jnp.where(period.can_review, new, old),
-            ),
-            pushed,
-            self,
-            forced,
-        )
-
-    def at_start(self, item: Item) -> jax.Array:
-        return self.rows.values[:, item.start] + self.rows.slope * item.start_depth
-
-    def choose(self, costs: jax.Array, tie: jax.Array) -> jax.Array:
-        """The cheapest row. Ties go to the earliest review, as Scarf's (s,S) policy needs."""
-        return jnp.where(costs <= costs.min() + tie, self.dates, self.dates.max() + 1).argmin()
+class _Step(NamedTuple):
+    base: jax.Array
+    next_review: jax.Array
+    reorder: jax.Array
+    order_up_to: jax.Array
 
 
-def heuristic(item: Item, levels: int, rows: int) -> Pass:
-    periods = len(item.periods.first)
+def heuristic(item: Item, levels: int, rows: int, quick: bool = False) -> tuple[Plan, CutOff]:
+    """`quick` tests the top of the grid at almost no cost, with a few more false alarms."""
+    quick = quick and item.periods.unit_cost is None and item.lots is None
 
-    def step(
-        state: tuple[Ring, Ceiling], now: tuple[jax.Array, Period]
-    ) -> tuple[tuple[Ring, Ceiling], tuple]:
+    def step(state: tuple[Ring, jax.Array], now: tuple[jax.Array, Period]) -> tuple[tuple, tuple]:
         (ring, ceiling), (date, period) = state, now
-        ceiling = step_ceiling(item, period, ring.envelope(), ceiling)
-        ring = ring._replace(rows=jax.vmap(lambda row: expect(item, period, row))(ring.rows))
+        if not quick:
+            ceiling = step_ceiling(item, period, ring.envelope(), ceiling)
+        ring = ring.expect(item, period)
         minima = jax.vmap(lambda values: least(targets(item, period, values)))(ring.rows.values)
         best = minima.min()
-        tie = rounding(period, best)
-        choice = ring.choose(minima, tie)
+        choice = ring.choose(minima, rounding(period, best))
         row = ring.row(choice)
         decision = decide(item, period, row)
-        cut_off = CutOff(
-            top=target_above(item, period, ceiling, levels) < best - 8 * tie,
-            bottom=(decision.reorder < 0) & (row.slope > unit_price(period)),
-            cycle=ring.dates[choice] > periods,
+        plain = period.unit_cost is None and item.lots is None
+        base = best if plain else jax.vmap(least)(ring.rows.values).min()
+        unseen = target_above(item, period, ceiling, levels)
+        if item.lots is not None:
+            # Targets near the top are left out, as their orders would pass it.
+            near = indices(levels) >= levels - overshoot(item)
+            costs = with_purchase(item, period, ring.envelope().values)
+            unseen = jnp.minimum(unseen, jnp.where(near, costs, jnp.inf).min())
+        taken = _Step(base, ring.dates[choice], decision.reorder, decision.order_up_to)
+        ring = ring.push(item, period, date, decision.row).lowered(base)
+        return (ring, ceiling - base), (
+            taken,
+            None if plain else best,
+            None if quick else unseen,
+            row.slope,
         )
-        if period.can_review is not None:
-            cut_off = CutOff(*(flag & period.can_review for flag in cut_off))
-        next_review = ring.dates[choice]
-        # Rows keep only what is above their common minimum, which keeps float32 accurate.
-        base = best if period.unit_cost is None else jax.vmap(least)(ring.rows.values).min()
-        ring = ring.push(item, period, date, decision.row)
-        ring = ring._replace(rows=ring.rows._replace(values=ring.rows.values - base))
-        ceiling = ceiling._replace(value=ceiling.value - base)
-        return (ring, ceiling), (base, next_review, decision.reorder, decision.order_up_to, cut_off)
 
-    ring = Ring.final(item, levels, rows)
-    zero = ring.rows.slope[0]
-    (ring, _), (bases, next_review, reorder, order_up_to, cut_off) = lax.scan(
-        step, (ring, Ceiling(zero, zero)), (indices(periods), item.periods), reverse=True
+    periods, start = (
+        item.periods,
+        (Ring.final(item, levels, rows), jnp.zeros_like(item.start_depth)),
     )
-    costs = ring.at_start(item)
-    choice = ring.choose(costs, 4 * jnp.finfo(costs.dtype).eps * jnp.abs(costs.min() + bases[0]))
-    first_review = ring.dates[choice]
-    return Pass(
-        Rules(_follow(first_review, next_review), reorder, order_up_to),
-        bases.sum() + costs[choice],
-        CutOff(
-            cut_off.top.any(), cut_off.bottom.any(), cut_off.cycle.any() | (first_review > periods)
-        ),
+    (ring, _), (steps, best, unseen, slope) = lax.scan(
+        step, start, (indices(item.horizon), periods), reverse=True
+    )
+    plan, first_review = _finish(item, ring, steps, item.at_start(ring.rows))
+    best = steps.base if best is None else best
+    unseen = quick_ceiling(item, periods, levels) if quick else unseen
+    allowed = True if periods.can_review is None else periods.can_review
+    return plan, CutOff(
+        top=(allowed & (unseen < best - 8 * rounding(periods, best))).any(),
+        bottom=(allowed & (steps.reorder < 0) & (slope > unit_price(periods))).any(),
+        cycle=(allowed & (steps.next_review > item.end)).any() | (first_review > item.end),
     )
 
 
-def _follow(first_review: jax.Array, next_review: jax.Array) -> jax.Array:
-    """Review flags, from the date that a review in each period would name as the next."""
+def reweighted(item: Item, openings: jax.Array, rows: int) -> Plan:
+    """`openings` is `(periods, levels)`: the chance of each opening level under some policy."""
+
+    def real(ring: Ring, costs: jax.Array) -> jax.Array:
+        return jnp.where(ring.dates > item.end, jnp.inf, costs)
+
+    def step(ring: Ring, now: tuple[jax.Array, Period, jax.Array]) -> tuple[Ring, _Step]:
+        date, period, chances = now
+        ring = ring.expect(item, period)
+        decisions = jax.vmap(lambda row: decide(item, period, row, chances))(ring.rows)
+        costs = real(ring, (decisions.row.values * chances[None]).sum(axis=1))
+        choice = ring.choose(costs, rounding(period, costs.min()))
+        decision = jax.tree.map(lambda array: array[choice], decisions)
+        base = jax.vmap(least)(ring.rows.values).min()
+        taken = _Step(base, ring.dates[choice], decision.reorder, decision.order_up_to)
+        return ring.push(item, period, date, decision.row).lowered(base), taken
+
+    ring, steps = lax.scan(
+        step,
+        Ring.final(item, openings.shape[1], rows),
+        (indices(item.horizon), item.periods, openings),
+        reverse=True,
+    )
+    return _finish(item, ring, steps, real(ring, item.at_start(ring.rows)))[0]
+
+
+def _finish(item: Item, ring: Ring, steps: _Step, costs: jax.Array) -> tuple[Plan, jax.Array]:
+    """Pick the first review for the initial stock, and follow each review to the next."""
+    tie = 4 * jnp.finfo(costs.dtype).eps * (jnp.abs(costs.min()) + jnp.abs(steps.base[0]))
+    choice = ring.choose(costs, tie)
 
     def step(due: jax.Array, now: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
         date, following = now
         return jnp.where(due == date, following, due), due == date
 
-    return lax.scan(step, first_review, (indices(len(next_review)), next_review))[1]
+    _, review = lax.scan(step, ring.dates[choice], (indices(item.horizon), steps.next_review))
+    rules = Rules(review, steps.reorder, steps.order_up_to)
+    return Plan(rules, steps.base.sum() + costs[choice]), ring.dates[choice]

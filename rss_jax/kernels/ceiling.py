@@ -9,43 +9,48 @@ Let p be the period's floor price, and f the cost from a closing level on. For a
 
 The minimum runs over the grid and, through the next period's bound, over all that is above it.
 The floor price never rises by more than the holding cost, which keeps that last part bounded.
-"""
 
-from typing import NamedTuple
+A ceiling c says that k units beyond the first level above the grid, the row is at least c - p k.
+"""
 
 import jax
 import jax.numpy as jnp
 from jax import lax
 
-from rss_jax.kernels.demand_step import Row, cost_after
-from rss_jax.kernels.item import Item, Period, indices
+from rss_jax.kernels.demand_step import closing_indices, cost_after
+from rss_jax.kernels.item import Item, Period, Row, indices
 from rss_jax.kernels.ordering import unit_price
 
 
-class Ceiling(NamedTuple):
-    """At k units beyond the first level above the grid, the row is at least `value - price * k`."""
-
-    value: jax.Array
-    price: jax.Array
-
-
-def step_ceiling(item: Item, period: Period, row: Row, ceiling: Ceiling) -> Ceiling:
-    """The ceiling of `expect(item, period, row)`. The grid's top must be at least `first`."""
+def step_ceiling(item: Item, period: Period, row: Row, ceiling: jax.Array) -> jax.Array:
+    """The ceiling of `expect(item, period, row)`, from that of the row."""
     levels, taps = len(row.values), len(period.pmf)
     dtype = row.values.dtype
     price = jnp.zeros((), dtype) if period.floor_price is None else period.floor_price
-    closing = indices(levels + taps) - taps
-    cost = cost_after(item, period, row, closing) + price * (closing - levels).astype(dtype)
-    beyond = ceiling.value + period.holding_cost * (item.lowest + levels).astype(dtype)
-    # Demand of first + k takes the level above the top to the closing index levels - first - k.
+    closing = closing_indices(period, levels)
+    cost = cost_after(item, period, row) + price * (closing - levels).astype(dtype)
+    # Demand of first + k takes the level above the top to the closing index highest - k.
     highest = levels - period.first
+    beyond = ceiling + _holding(period, (item.lowest + levels).astype(dtype))
     beyond = jnp.minimum(beyond, jnp.where(closing > highest, cost, jnp.inf).min())
     near = lax.dynamic_slice_in_dim(jnp.append(cost, beyond), highest + 1, taps)[::-1]
     cheapest = jnp.minimum(lax.cummin(near), beyond)
     demand = (period.first + indices(taps)).astype(dtype)
-    return Ceiling((period.pmf * (cheapest + price * demand)).sum(), price)
+    return (period.pmf * (cheapest + price * demand)).sum()
 
 
-def target_above(item: Item, period: Period, ceiling: Ceiling, levels: int) -> jax.Array:
-    """A lower bound on `ordering.targets` at every level above the grid."""
-    return ceiling.value + unit_price(period) * (item.lowest + levels).astype(ceiling.value.dtype)
+def quick_ceiling(item: Item, period: Period, levels: int) -> jax.Array:
+    """A weaker ceiling from this period's holding cost alone, if no later cost is below zero."""
+    return _holding(period, (item.lowest + levels).astype(period.mean.dtype) - period.mean)
+
+
+def target_above(item: Item, period: Period, ceiling: jax.Array, levels: int) -> jax.Array:
+    """A lower bound on `ordering.with_purchase` at every level above the grid."""
+    return ceiling + unit_price(period) * (item.lowest + levels).astype(ceiling.dtype)
+
+
+def _holding(period: Period, level: jax.Array) -> jax.Array:
+    """A line, with the holding cost as its slope, under the closing cost of positive levels."""
+    lags = (period.pending, period.lead_demand)
+    lag = sum(lag.astype(level.dtype) for lag in lags if lag is not None)
+    return period.holding_cost * level - jnp.maximum(period.holding_cost, 0) * lag

@@ -1,13 +1,13 @@
 """One period's demand, applied backward to costs and forward to probabilities.
 
 Demand takes the level after ordering, y, to the closing level z = y - d. A shortage is then carried
-on as backorder_fraction * z. The two directions are adjoint:
+on as backorder_fraction times itself. The two directions are adjoint:
 
     cost(y) = sum over d of pmf(d) * (closing cost(z) + next cost(carried z))
     mass(z) = sum over d of pmf(d) * mass(z + d)
 
 Below the grid a cost is linear in the level, so a row of costs carries its slope there, and a
-distribution carries its mean depth there.
+distribution carries its mean depth there. Closing levels run `taps` further down than the grid.
 """
 
 from typing import NamedTuple
@@ -16,14 +16,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from rss_jax.kernels.item import BLOCK, Item, Period, indices
-
-
-class Row(NamedTuple):
-    """The cost from some period on at each level, and its rise for each unit below the grid."""
-
-    values: jax.Array
-    slope: jax.Array
+from rss_jax.kernels.item import BLOCK, Item, Period, Row, indices
 
 
 class Mass(NamedTuple):
@@ -34,85 +27,97 @@ class Mass(NamedTuple):
 
 
 def convolve(values: jax.Array, period: Period, start: jax.Array | float = 0) -> jax.Array:
-    """out[i] = start + sum over k of pmf[k] * values[i + taps - 1 - k], wherever all terms exist.
+    """out[i] = start + sum over d of pmf(d) * values[i + taps - d].
 
-    Shifted multiply-adds fuse into one vector loop, skip the padding of a short pmf, and run in
-    full float32 on every platform.
+    Shifted multiply-adds fuse into one vector loop, skip a pmf's empty ends, and run in full
+    float32 on every platform. XLA's CPU code for blocks of under 16 is several times slower.
     """
     taps = len(period.pmf)
-    size = len(values) - taps + 1
+    size = len(values) - taps
+
+    def window(array: jax.Array, at: jax.Array, length: int) -> jax.Array:
+        return lax.dynamic_slice_in_dim(array, at, length, allow_negative_indices=False)
 
     def add_block(block: jax.Array, total: jax.Array) -> jax.Array:
-        pmf = lax.dynamic_slice_in_dim(period.pmf, block * BLOCK, BLOCK)
-        near = lax.dynamic_slice_in_dim(values, taps - (block + 1) * BLOCK, size + BLOCK - 1)
-        return total + sum(pmf[k] * near[BLOCK - 1 - k :][:size] for k in range(BLOCK))
+        done = jnp.int32(block * BLOCK)
+        pmf = window(period.pmf, done, BLOCK)
+        near = window(values, taps - BLOCK + 1 - first - done, size + BLOCK - 1)
+        terms = [pmf[k] * lax.slice(near, [BLOCK - 1 - k], [len(near) - k]) for k in range(BLOCK)]
+        return total + sum(terms[1:], terms[0])
 
-    blocks = taps // BLOCK if period.blocks is None else period.blocks
+    first, blocks = (0, taps // BLOCK) if period.blocks is None else (period.first, period.blocks)
     return lax.fori_loop(0, blocks, add_block, jnp.full(size, start, values.dtype))
 
 
+def on_hand(item: Item, period: Period, index: jax.Array) -> jax.Array:
+    """Stock less backlog at these grid indices."""
+    return index + item.lowest - (0 if period.pending is None else period.pending)
+
+
 def closing_indices(period: Period, levels: int) -> jax.Array:
-    """Where demand can take the grid, as indices of the grid: the input of `convolve`."""
-    taps = len(period.pmf)
-    return indices(levels + taps - 1) - (period.first + taps - 1)
+    return indices(levels + len(period.pmf)) - len(period.pmf)
 
 
-def closing_cost(item: Item, period: Period, closing: jax.Array) -> jax.Array:
-    level = (closing + item.lowest).astype(period.pmf.dtype)
-    return jnp.maximum(period.holding_cost * level, -period.shortage_cost * level)
+def extended(period: Period, row: Row) -> jax.Array:
+    """The row at each of `closing_indices`."""
+    depth = jnp.arange(len(period.pmf), 0, -1, dtype=row.values.dtype)
+    return jnp.concatenate([row.values[0] + row.slope * depth, row.values])
 
 
-def carried(item: Item, closing: jax.Array) -> tuple[jax.Array, jax.Array]:
-    """The index carried on from each closing index, and the chance of one more than that."""
-    level = closing + item.lowest
-    kept = item.backorder_fraction * jnp.minimum(level, 0).astype(item.backorder_fraction.dtype)
+def closing_cost(item: Item, period: Period, levels: int) -> jax.Array:
+    if period.delayed is not None:
+        return extended(period, period.delayed)
+    stock = on_hand(item, period, closing_indices(period, levels)).astype(period.pmf.dtype)
+    return jnp.where(stock > 0, period.holding_cost, -period.shortage_cost) * stock
+
+
+def carried(item: Item, period: Period, levels: int) -> tuple[jax.Array, jax.Array]:
+    """The index carried on from each closing index, and the chance of one less than that."""
+    closing = closing_indices(period, levels)
+    short = jnp.maximum(-on_hand(item, period, closing), 0)
+    kept = item.backorder_fraction * short.astype(period.pmf.dtype)
     whole = jnp.floor(kept)
-    return jnp.maximum(level, 0) + whole.astype(jnp.int32) - item.lowest, kept - whole
+    return closing + short - whole.astype(jnp.int32), kept - whole
 
 
-def cost_after(item: Item, period: Period, row: Row, closing: jax.Array) -> jax.Array:
-    """The cost from each closing index on, given the next period's row."""
-
-    def at(index: jax.Array) -> jax.Array:
-        inside = jnp.clip(index, 0, len(row.values) - 1)
-        below = jnp.maximum(-index, 0).astype(row.values.dtype)
-        return row.values.at[inside].get(mode="promise_in_bounds") + row.slope * below
-
-    if item.backorder_fraction is None:
-        return closing_cost(item, period, closing) + at(closing)
-    index, up = carried(item, closing)
-    return closing_cost(item, period, closing) + (1 - up) * at(index) + up * at(index + 1)
+def cost_after(item: Item, period: Period, row: Row) -> jax.Array:
+    """The cost from each of `closing_indices` on, given the next period's row."""
+    levels, later = len(row.values), extended(period, row)
+    if item.backorder_fraction is not None:
+        index, lower = carried(item, period, levels)
+        at = index + len(period.pmf)
+        upper_cost, lower_cost = (
+            later.at[i].get(mode="clip") for i in (at, jnp.maximum(at - 1, 0))
+        )
+        later = (1 - lower) * upper_cost + lower * lower_cost
+    return closing_cost(item, period, levels) + later
 
 
 def expect(item: Item, period: Period, row: Row) -> Row:
     """The cost at each level after ordering in this period, given the next period's row."""
-    after = cost_after(item, period, row, closing_indices(period, len(row.values)))
     kept = 1 if item.backorder_fraction is None else item.backorder_fraction
-    slope = period.shortage_cost + kept * row.slope
-    return Row(convolve(after, period, slope * period.excess), slope)
+    now = period.shortage_cost if period.delayed is None else period.delayed.slope
+    slope = now + kept * row.slope
+    return Row(convolve(cost_after(item, period, row), period, slope * period.excess), slope)
 
 
 def serve(period: Period, chances: jax.Array) -> jax.Array:
     """The chance of each of `closing_indices`, given the chance of each level after ordering."""
-    margin = len(period.pmf) - 1
-    closing = convolve(jnp.pad(chances[::-1], margin), period)[::-1]
+    closing = convolve(jnp.pad(chances[::-1], len(period.pmf)), period)[::-1]
     # A rounded pmf does not sum to exactly 1, and the error would compound.
     return closing / closing.sum()
 
 
-def carry(item: Item, period: Period, closing_chances: jax.Array, depth: jax.Array) -> Mass:
-    """The next period's opening distribution."""
-    levels = len(closing_chances) - len(period.pmf) + 1
-    closing = closing_indices(period, levels)
+def carry(item: Item, period: Period, closing: jax.Array, depth: jax.Array) -> Mass:
+    """The next period's opening distribution, from the chance of each of `closing_indices`."""
+    taps = len(period.pmf)
     if item.backorder_fraction is None:
-        source = indices(levels) - closing[0]
-        chances = closing_chances.at[source].get(mode="fill", fill_value=0)
-        chances = chances.at[0].set(jnp.where(closing <= 0, closing_chances, 0).sum())
-        below = jnp.maximum(-closing, 0).astype(chances.dtype)
-        return Mass(chances, depth + period.excess + (closing_chances * below).sum())
+        below = closing[:taps]
+        sunk = (below * jnp.arange(taps, 0, -1, dtype=below.dtype)).sum()
+        return Mass(closing[taps:].at[0].add(below.sum()), depth + period.excess + sunk)
     # With lost sales the grid reaches down to the deepest backlog, so nothing falls below it.
-    index, up = carried(item, closing)
-    chances = jnp.zeros(levels, closing_chances.dtype)
-    for target, share in ((index, 1 - up), (index + 1, up)):
-        chances = chances.at[jnp.clip(target, 0, levels - 1)].add(share * closing_chances)
+    chances = jnp.zeros(len(closing) - taps, closing.dtype)
+    index, lower = carried(item, period, len(chances))
+    for target, share in ((index, 1 - lower), (index - 1, lower)):
+        chances = chances.at[jnp.maximum(target, 0)].add(share * closing, mode="clip")
     return Mass(chances, depth)

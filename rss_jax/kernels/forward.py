@@ -4,53 +4,108 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from rss_jax.kernels.demand_step import Mass, carry, closing_indices, serve
+from rss_jax.kernels.demand_step import Mass, carry, closing_indices, on_hand, serve
 from rss_jax.kernels.item import Item, Period, Rules, indices
+from rss_jax.kernels.ordering import quantity
 from rss_jax.model.evaluation import Flows
+
+_Service = tuple[jax.Array, jax.Array, jax.Array, jax.Array]
 
 
 def initial_mass(item: Item, levels: int) -> Mass:
     return Mass((indices(levels) == item.start).astype(item.start_depth.dtype), item.start_depth)
 
 
-def place_orders(mass: Mass, rule: Rules) -> tuple[Mass, jax.Array, jax.Array]:
+def place_orders(item: Item, mass: Mass, rule: Rules) -> tuple[Mass, jax.Array, jax.Array]:
     """The distribution after ordering, the chance of an order and the expected quantity."""
     index = indices(len(mass.chances))
     orders = rule.review & (index <= rule.reorder)
+    units = jnp.where(orders, quantity(item, rule.order_up_to - index), 0)
     moved = jnp.where(orders, mass.chances, 0)
     cleared = jnp.where(orders[0], mass.depth, 0)
     chance = moved.sum()
-    quantity = (moved * (rule.order_up_to - index).astype(moved.dtype)).sum() + cleared
-    chances = mass.chances - moved + jnp.where(index == rule.order_up_to, chance, 0)
-    return Mass(chances, mass.depth - cleared), chance, quantity
+    if item.lots is None:
+        chances = mass.chances - moved + jnp.where(index == rule.order_up_to, chance, 0)
+    else:
+        chances = jnp.zeros_like(moved).at[index + units].add(mass.chances, mode="clip")
+    ordered = (moved * units.astype(moved.dtype)).sum() + cleared
+    return Mass(chances, mass.depth - cleared), chance, ordered
 
 
-def flows(item: Item, rules: Rules, levels: int) -> Flows:
-    def step(mass: Mass, now: tuple[Period, Rules]) -> tuple[Mass, Flows]:
+def advance(item: Item, period: Period, mass: Mass) -> Mass:
+    return carry(item, period, serve(period, mass.chances), mass.depth)
+
+
+def openings(item: Item, rules: Rules, levels: int) -> Mass:
+    """The distribution of the level at the start of each period."""
+
+    def step(mass: Mass, now: tuple[Period, Rules]) -> tuple[Mass, Mass]:
         period, rule = now
-        mass, orders, ordered = place_orders(mass, rule)
-        closing = serve(period, mass.chances)
-        opening_level = (indices(levels) + item.lowest).astype(closing.dtype)
-        closing_level = (closing_indices(period, levels) + item.lowest).astype(closing.dtype)
-        stock, backlog = _both_sides(mass.chances, opening_level)
-        left, short = _both_sides(closing, closing_level)
-        demand = (period.pmf * (period.first + indices(len(period.pmf))).astype(left.dtype)).sum()
-        # Equal in theory; the smaller terms lose less to cancellation.
-        unmet = jnp.where(stock < short, demand - (stock - left), short - backlog)
-        stockout = jnp.where(closing_level < 0, closing, 0).sum()
-        result = Flows(
-            left,
-            short + mass.depth + period.excess,
-            unmet + period.excess,
-            stockout,
-            orders,
-            ordered,
-        )
-        return carry(item, period, closing, mass.depth), result
+        return advance(item, period, place_orders(item, mass, rule)[0]), mass
 
     return lax.scan(step, initial_mass(item, levels), (item.periods, rules))[1]
 
 
-def _both_sides(chances: jax.Array, level: jax.Array) -> tuple[jax.Array, jax.Array]:
-    """Expected units on hand and units short."""
-    return (chances * jnp.maximum(level, 0)).sum(), (chances * jnp.maximum(-level, 0)).sum()
+def spills(item: Item, rules: Rules, masses: Mass) -> jax.Array:
+    """Whether an order for lots may start below the grid, where its size is not known."""
+    if item.lots is None:
+        return jnp.array(False)
+    capped = item.lots.most < masses.chances.shape[-1]
+    at_stake = masses.chances[:, 0] + jnp.where(capped, masses.depth, 0)
+    negligible = jnp.finfo(at_stake.dtype).eps
+    return (rules.review & (rules.reorder >= 0) & (at_stake > negligible)).any()
+
+
+def flows(item: Item, rules: Rules, levels: int) -> tuple[Flows, jax.Array]:
+    """The flows, and whether the grid was too shallow for them."""
+    last = item.horizon - 1
+
+    def step(mass: Mass, now: tuple[jax.Array, Period, Rules]) -> tuple[Mass, tuple]:
+        date, period, rule = now
+        placed, orders, ordered = place_orders(item, mass, rule)
+        closing = serve(period, placed.chances)
+        following = carry(item, period, closing, placed.depth)
+        if item.lead_time is None:
+            service = _service(item, period, placed, closing)
+        else:
+            # What is ordered later arrives later, so only demand acts until this order is due.
+            due = jnp.minimum(date + item.lead_time, last)
+            ahead = lax.fori_loop(
+                date + 1, due, lambda t, m: advance(item, item.period(t), m), following
+            )
+            service = _service(
+                item, item.period(due), ahead, serve(item.period(due), ahead.chances)
+            )
+        return following, (service, orders, ordered, None if item.lots is None else mass)
+
+    start = initial_mass(item, levels)
+    _, (service, orders, ordered, masses) = lax.scan(
+        step, start, (indices(item.horizon), item.periods, rules)
+    )
+    if item.lead_time is not None:
+
+        def wait(date: jax.Array, state: tuple[Mass, _Service]) -> tuple[Mass, _Service]:
+            (mass, service), period = state, item.period(date)
+            closing = serve(period, mass.chances)
+            now = _service(item, period, mass, closing)
+            service = jax.tree.map(lambda array, value: array.at[date].set(value), service, now)
+            return carry(item, period, closing, mass.depth), service
+
+        service = jax.tree.map(lambda array: jnp.roll(array, item.lead_time), service)
+        _, service = lax.fori_loop(
+            0, jnp.minimum(item.lead_time, item.horizon), wait, (start, service)
+        )
+    return Flows(*service, orders, ordered), spills(item, rules, masses)
+
+
+def _service(item: Item, period: Period, mass: Mass, closing: jax.Array) -> _Service:
+    """Expected stock, shortage and unmet demand, and the chance of a stock-out."""
+    levels = len(mass.chances)
+    before = on_hand(item, period, indices(levels)).astype(closing.dtype)
+    after = on_hand(item, period, closing_indices(period, levels)).astype(closing.dtype)
+    stock, backlog = ((mass.chances * jnp.maximum(side, 0)).sum() for side in (before, -before))
+    left, short = ((closing * jnp.maximum(side, 0)).sum() for side in (after, -after))
+    short += period.excess
+    # Equal in theory; the smaller terms lose less to cancellation.
+    unmet = jnp.where(stock < short, period.mean - (stock - left), short - backlog)
+    return left, short + mass.depth, unmet, jnp.where(after < 0, closing, 0).sum()

@@ -1,5 +1,7 @@
 """One item as the kernels see it: arrays on a grid of consecutive stock levels.
 
+A level counts the stock, less the backlog, plus everything on order. Costs are already discounted.
+
 A field that is None is a term that the item does not use. JAX treats that as structure, so an
 unused term adds no work to the compiled kernel.
 """
@@ -13,29 +15,61 @@ BLOCK = 16
 """Demand probabilities are padded to, and applied in, blocks of this many."""
 
 
+class Row(NamedTuple):
+    """The cost from some period on at each level, and its rise for each unit below the grid."""
+
+    values: jax.Array
+    slope: jax.Array
+
+
 class Period(NamedTuple):
     """One period's data. In an `Item`, every field has a leading period axis."""
 
     pmf: Any  # (taps,): the chance that demand is first + k
-    first: Any
-    blocks: Any  # how many blocks of pmf are not all zero; None to apply them all
+    first: Any  # first + BLOCK * blocks never exceeds taps
+    blocks: Any  # how many blocks of pmf are in use; None for all, with first = 0
+    mean: Any
+    excess: Any  # the part of the mean beyond pmf's last entry, which ends below the grid
     order_cost: Any
     review_cost: Any
-    holding_cost: Any
+    holding_cost: Any  # in the last period, less the salvage value
     shortage_cost: Any
-    excess: Any  # the mean demand beyond pmf's last entry, which always ends below the grid
     unit_cost: Any = None
-    floor_price: Any = None  # the least that a unit bought now or earlier, and held, can have cost
+    floor_price: Any = None  # the least that a unit bought now or earlier, and held, has cost
     can_review: Any = None
     must_review: Any = None
+    pending: Any = None  # units of open orders that are due after this period
+    delayed: Row | None = None  # closing costs that fall due a lead time later; see lead_time.py
+    lead_demand: Any = None
+
+
+class Lots(NamedTuple):
+    """An order is a multiple of `pack` from `least` to `most`, which are multiples themselves."""
+
+    pack: Any
+    least: Any
+    most: Any
 
 
 class Item(NamedTuple):
     periods: Period
+    end: Any  # the number of real periods; any that follow are padding, with no demand or costs
     lowest: Any  # the level at index 0 of the grid; below 0, so that all under it is a shortage
-    start: Any  # the initial stock's index, or 0 if it is below the grid
+    start: Any  # the initial level's index, or 0 if it is below the grid
     start_depth: Any  # how far below the grid it is
     backorder_fraction: Any = None
+    lead_time: Any = None
+    lots: Lots | None = None
+
+    @property
+    def horizon(self) -> int:
+        return len(self.periods.first)
+
+    def period(self, date: jax.Array) -> Period:
+        return jax.tree.map(lambda array: array[date], self.periods)
+
+    def at_start(self, row: Row) -> jax.Array:
+        return row.values[..., self.start] + row.slope * self.start_depth
 
 
 class Rules(NamedTuple):
@@ -48,3 +82,8 @@ class Rules(NamedTuple):
 
 def indices(count: int) -> jax.Array:
     return jnp.arange(count, dtype=jnp.int32)
+
+
+def select(flag: jax.Array, chosen: Any, other: Any) -> Any:
+    """`jnp.where` for two pytrees."""
+    return jax.tree.map(lambda one, two: jnp.where(flag, one, two), chosen, other)

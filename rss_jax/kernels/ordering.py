@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+from jax import lax
 
-from rss_jax.kernels.demand_step import Row
-from rss_jax.kernels.item import Item, Period, indices
+from rss_jax.kernels.item import Item, Period, Row, indices
 
 
 class Decision(NamedTuple):
@@ -17,20 +17,19 @@ class Decision(NamedTuple):
 
 def least(values: jax.Array) -> jax.Array:
     """The minimum of a vector. Folding it first lets a CPU compare whole registers."""
-    width = 16
-    while len(values) > 2 * width and len(values) % (2 * width) == 0:
+    while len(values) > 32 and len(values) % 32 == 0:
         half = len(values) // 2
         values = jnp.minimum(values[:half], values[half:])
     return values.min()
 
 
-def first_where(flags: jax.Array) -> jax.Array:
-    return jnp.where(flags, indices(len(flags)), len(flags) - 1).min()
-
-
 def rounding(period: Period, cost: jax.Array) -> jax.Array:
     """Costs of about this size that differ by less than the result are a tie."""
     return 2 * jnp.finfo(cost.dtype).eps * (jnp.abs(cost) + period.order_cost + period.review_cost)
+
+
+def unit_price(period: Period) -> jax.Array:
+    return jnp.zeros_like(period.order_cost) if period.unit_cost is None else period.unit_cost
 
 
 def with_purchase(item: Item, period: Period, values: jax.Array) -> jax.Array:
@@ -40,29 +39,69 @@ def with_purchase(item: Item, period: Period, values: jax.Array) -> jax.Array:
     return values + period.unit_cost * (indices(len(values)) + item.lowest).astype(values.dtype)
 
 
+def quantity(item: Item, shortfall: jax.Array) -> jax.Array:
+    """What is ordered to make up a positive shortfall against the order-up-to level."""
+    if item.lots is None:
+        return shortfall
+    return jnp.clip(
+        -(-shortfall // item.lots.pack) * item.lots.pack, item.lots.least, item.lots.most
+    )
+
+
+def overshoot(item: Item) -> jax.Array | int:
+    """The most by which an order can pass the order-up-to level."""
+    return 0 if item.lots is None else item.lots.least - 1
+
+
+def shifted(values: jax.Array, by: jax.Array, fill: jax.Array | float) -> jax.Array:
+    """values[i + by], and `fill` past the end."""
+    padded = jnp.concatenate([values, jnp.full_like(values, fill)])
+    return lax.dynamic_slice_in_dim(padded, by, len(values), allow_negative_indices=False)
+
+
 def targets(item: Item, period: Period, values: jax.Array) -> jax.Array:
     """The cost of each level as an order-up-to level.
 
-    Costs are concave below zero, so an order that leaves a backlog is never the best one.
+    Costs are concave below zero, so an order that leaves a backlog is never the best one. With
+    packs an order ends anywhere in the pack's width from the target, so that span is averaged.
     """
-    allowed = indices(len(values)) >= -item.lowest
-    return jnp.where(allowed, with_purchase(item, period, values), jnp.inf)
+    index, costs = indices(len(values)), with_purchase(item, period, values)
+    allowed = index >= -item.lowest
+    if item.lots is not None:
+        pack = item.lots.pack
+        steps = (shifted(costs, pack, costs[-1]) - costs) / pack.astype(costs.dtype)
+        # Summed outward from the cheapest level, where the precision is needed.
+        allowed = (index > -item.lowest - pack) & (index < len(values) - overshoot(item))
+        centre = jnp.where(allowed, costs, jnp.inf).argmin()
+        mean = jnp.where((index >= centre) & (index < centre + pack), costs, 0).sum()
+        above = jnp.where(index >= centre, steps, 0)
+        costs = mean / pack.astype(costs.dtype) + jnp.cumsum(above) - above
+        costs -= lax.cumsum(jnp.where(index < centre, steps, 0), reverse=True)
+    return jnp.where(allowed, costs, jnp.inf)
 
 
-def decide(item: Item, period: Period, row: Row) -> Decision:
-    """S is the cheapest level, and s the highest level below it where an order pays."""
+def decide(item: Item, period: Period, row: Row, chances: jax.Array | None = None) -> Decision:
+    """S is the cheapest target, and s the highest level below it where an order pays.
+
+    With lots, an order may pay at one level and not at a lower one. Then s is the threshold that
+    wastes least, given the `chances` of the opening levels if they are known.
+    """
     index, price = indices(len(row.values)), unit_price(period)
     costs = targets(item, period, row.values)
     best = least(costs)
     tie = rounding(period, best)
-    order_up_to = first_where(costs <= best + tie)
-    quantity = (order_up_to - index).astype(costs.dtype)
-    ordering = row.values[order_up_to] + period.order_cost + price * quantity
-    pays = (index < order_up_to) & (ordering + tie < row.values)
-    reorder = jnp.where(pays, index, -1).max()
+    order_up_to = jnp.where(costs <= best + tie, index, len(index) - 1).min()
+    units = quantity(item, order_up_to - index)
+    reached = row.values.at[order_up_to if item.lots is None else index + units].get(mode="clip")
+    ordering = reached + period.order_cost + price * units.astype(costs.dtype)
+    saving = jnp.where(index < order_up_to, row.values - ordering - tie, 0)
+    if item.lots is None:
+        reorder = jnp.where(saving > 0, index, -1).max()
+    else:
+        saving *= 1 if chances is None else chances + 1e-6 / len(index)
+        wasted = jnp.cumsum(jnp.maximum(-saving, 0))
+        missed = lax.cumsum(jnp.maximum(saving, 0), reverse=True)
+        regret = jnp.append(missed, 0) + jnp.append(0, wasted)
+        reorder = jnp.minimum(regret.argmin().astype(jnp.int32), order_up_to) - 1
     values = period.review_cost + jnp.where(index <= reorder, ordering, row.values)
     return Decision(reorder, order_up_to, Row(values, jnp.where(reorder < 0, row.slope, price)))
-
-
-def unit_price(period: Period) -> jax.Array:
-    return jnp.zeros_like(period.order_cost) if period.unit_cost is None else period.unit_cost

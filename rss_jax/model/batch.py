@@ -1,19 +1,20 @@
 """A problem in the one form that solvers read: a flat list of items with every axis spelt out."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
 from rss_jax.model.checks import InputError
 from rss_jax.model.demand import Demand
-from rss_jax.model.problem import TERMS, Problem
+from rss_jax.model.problem import SCHEDULES, TERMS, Problem
 
 
 @dataclass(frozen=True, eq=False)
 class Batch:
     """Terms that may vary by period have shape `(items, periods)`, and the others `(items,)`.
 
-    Indexing takes a part of the batch; with an integer it gives one item, without the item axis.
+    A term that is not set is NaN. Indexing takes a part of the batch; with an integer it gives one
+    item, without the item axis.
     """
 
     demand: Demand
@@ -24,26 +25,42 @@ class Batch:
     initial_stock: np.ndarray
     unit_cost: np.ndarray
     backorder_fraction: np.ndarray
+    lead_time: np.ndarray
+    pack_size: np.ndarray
+    min_order: np.ndarray
+    max_order: np.ndarray
+    fill_rate: np.ndarray
+    salvage_value: np.ndarray
+    discount: np.ndarray
+    pack_rounding: np.ndarray
+    open_orders: np.ndarray
+    can_review: np.ndarray
+    must_review: np.ndarray
 
     @classmethod
     def of(cls, problem: Problem) -> "Batch":
         if not isinstance(problem, Problem):
             raise InputError(f"problem must be a Problem, but is of type {type(problem).__name__}")
-        batch = problem.batch_shape
+        batch, by_period = problem.batch_shape, problem.demand.shape
         items = int(np.prod(batch))
 
         def flat(array: np.ndarray) -> np.ndarray:
             return array.reshape(items, *array.shape[len(batch) :])
 
-        terms = {}
+        terms = {"pack_rounding": flat(np.broadcast_to(np.asarray(problem.pack_rounding), batch))}
         for name, term in TERMS.items():
-            array = getattr(problem, name)
-            shape = problem.demand.shape if term.by_period else batch
+            value, shape = getattr(problem, name), by_period if term.by_period else batch
+            array = np.asarray(np.nan if value is None else value)
             array = array.reshape(array.shape + (1,) * (len(shape) - array.ndim))
-            terms[name] = flat(
-                np.broadcast_to(array.astype(np.int64 if term.whole else float), shape)
-            )
+            array = array.astype(np.int64) if term.whole and term.default is not None else array
+            terms[name] = flat(np.broadcast_to(array, shape))
+        for name in SCHEDULES:
+            array = getattr(problem, name).astype(np.int64 if name == "open_orders" else bool)
+            terms[name] = flat(np.broadcast_to(array, by_period))
         return cls(problem.demand.rearranged(flat), **terms)
+
+    def problem(self) -> Problem:
+        return Problem(**{field.name: getattr(self, field.name) for field in fields(self)})
 
     @property
     def periods(self) -> int:
@@ -53,5 +70,38 @@ class Batch:
         return len(self.initial_stock)
 
     def __getitem__(self, index: int | slice | np.ndarray) -> "Batch":
-        terms = {field.name: getattr(self, field.name)[index] for field in fields(self)[1:]}
+        def take(array: np.ndarray) -> np.ndarray:
+            if array.ndim == 2 and array.strides[1] == 0:  # The same in every period: no copy.
+                rows = array[index, :1]
+                return np.broadcast_to(rows, (*rows.shape[:-1], array.shape[1]))
+            return array[index]
+
+        terms = {field.name: take(getattr(self, field.name)) for field in fields(self)[1:]}
         return Batch(self.demand.rearranged(lambda array: array[index]), **terms)
+
+    @property
+    def approximate(self) -> np.ndarray:
+        """Where sales are lost with a lead time, so that one number cannot describe the stock."""
+        return (self.backorder_fraction < 1) & (self.lead_time > 0)
+
+    def present_value(self) -> "Batch":
+        """The same problem with discounting folded into its costs, and none for an unset one."""
+        batch = self
+        if np.isnan(self.shortage_cost[:, 0]).any():
+            batch = replace(batch, shortage_cost=np.nan_to_num(self.shortage_cost))
+        if (self.discount == 1).all():
+            return batch
+        weight = self.discount[:, None] ** np.arange(self.periods)
+        costs = {
+            name: getattr(batch, name) * weight for name, term in TERMS.items() if term.by_period
+        }
+        salvage = self.salvage_value * self.discount**self.periods
+        return replace(batch, salvage_value=salvage, discount=np.ones(len(self)), **costs)
+
+    def due_after(self, wait: np.ndarray | int = 0) -> np.ndarray:
+        """Units of open orders that are due more than `wait` periods after each period."""
+        if not self.open_orders.any():
+            return self.open_orders
+        arrived = np.cumsum(self.open_orders, axis=1)
+        dates = np.minimum(np.arange(self.periods) + np.reshape(wait, (-1, 1)), self.periods - 1)
+        return arrived[:, -1:] - np.take_along_axis(arrived, dates, axis=1)

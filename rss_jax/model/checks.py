@@ -66,7 +66,12 @@ def require(
     for item in np.flatnonzero(bad.any(axis=1)):
         at = int(bad[item].argmax())
         period = at // per_period if good.ndim > len(batch) else None
-        reason = f"{rule}, but is {flat[item, at]:.10g}"
+        value = flat[item, at].item()
+        reason = (
+            f"{rule}, but is {value!r}"
+            if isinstance(value, str)
+            else f"{rule}, but is {value:.10g}"
+        )
         faults.append(Fault(argument, reason, int(item) if batch else None, period))
     first, places = faults[0], []
     if first.item is not None:

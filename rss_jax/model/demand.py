@@ -53,14 +53,18 @@ class Demand(ABC):
         weights *= 1 / weights.sum(axis=-1, keepdims=True)
         return weights
 
-    def capped(self, first: np.ndarray, last: np.ndarray, width: int) -> np.ndarray:
-        """Like `probabilities`, for a window that may be wider: the last entry takes the rest."""
-        wide = last - first >= width
-        pmf = self.probabilities(first, np.minimum(last, first + width - 1), width)
-        for cell in zip(*np.nonzero(wide), strict=True):
+    def capped(
+        self, first: np.ndarray, last: np.ndarray, cap: np.ndarray, width: int
+    ) -> np.ndarray:
+        """Like `probabilities`, but all demand above `cap` counts as `cap`, or `first` if more."""
+        kept = np.clip(cap, first, last) - first
+        with np.errstate(invalid="ignore", divide="ignore"):  # A capped row is replaced below.
+            pmf = self.probabilities(first, first + kept, width)
+        pmf[kept == 0] = np.arange(width) == 0
+        for cell in zip(*np.nonzero((kept > 0) & (cap < last)), strict=True):
             one = self.rearranged(lambda field, cell=cell: field[cell][None])  # type: ignore[misc]
-            pmf[cell] = one._head(first[cell][None], last[cell][None], width)
-            pmf[cell][-1] = max(1 - pmf[cell][:-1].sum(), 0)
+            head = one._head(first[cell][None], last[cell][None], kept[cell])
+            pmf[cell][: len(head) + 1] = np.append(head, max(1 - head.sum(), 0))
         return pmf
 
     def _head(self, first: np.ndarray, last: np.ndarray, width: int) -> np.ndarray:

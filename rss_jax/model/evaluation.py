@@ -12,9 +12,10 @@ from rss_jax.model.batch import Batch
 class Evaluation:
     """Expected results of a policy. Totals have the batch's shape; the rest add a period axis.
 
-    `expected_cost` is the sum of the five parts that follow it. `fill_rate` is the share of demand
+    `expected_cost` is the sum of the five costs that follow it, less `salvage_value`. Its
+    `standard_error` is 0 unless the figures are simulated. `fill_rate` is the share of demand
     served from stock in its own period, and 1 without demand. Stock, shortage and stock-outs are
-    counted at the end of a period.
+    counted at the end of a period, and orders in the period that places them.
     """
 
     expected_cost: Any
@@ -23,6 +24,8 @@ class Evaluation:
     holding_cost: Any
     shortage_cost: Any
     unit_cost: Any
+    salvage_value: Any
+    standard_error: Any
     expected_demand: Any
     fill_rate: Any
     expected_stock: np.ndarray
@@ -34,9 +37,8 @@ class Evaluation:
 
 @dataclass(frozen=True, eq=False)
 class Simulation(Evaluation):
-    """The same figures as means over `runs` runs, with the standard error of `expected_cost`."""
+    """The same figures as means over `runs` runs."""
 
-    standard_error: Any
     runs: int
 
 
@@ -51,10 +53,28 @@ class Flows(NamedTuple):
     ordered: Any
 
 
+class Course(NamedTuple):
+    """What a policy leads to, by item: its flows, the total demand, and the cost's standard error."""
+
+    flows: Flows
+    demand: np.ndarray
+    error: np.ndarray
+
+    @classmethod
+    def unknown(cls, items: int, periods: int) -> "Course":
+        flows = Flows(*np.full((len(Flows._fields), items, periods), np.nan))
+        return cls(flows, np.full(items, np.nan), np.full(items, np.nan))
+
+    def put(self, items: np.ndarray, other: "Course") -> None:
+        for mine, theirs in zip((*self.flows, *self[1:]), (*other.flows, *other[1:]), strict=True):
+            mine[items] = theirs
+
+
 def figures(
-    batch: Batch, review: np.ndarray, flows: Flows, demand: np.ndarray, shape: tuple[int, ...]
+    batch: Batch, review: np.ndarray, course: Course, shape: tuple[int, ...] | None = None
 ) -> dict[str, Any]:
-    """The fields of an `Evaluation`, for a batch of this shape with this total demand an item."""
+    """The fields of an `Evaluation`, for a batch of this shape, or flat."""
+    batch, (flows, demand, error) = batch.present_value(), course
     parts = {
         "order_cost": (batch.order_cost * flows.orders).sum(axis=-1),
         "review_cost": (batch.review_cost * review).sum(axis=-1),
@@ -62,9 +82,12 @@ def figures(
         "shortage_cost": (batch.shortage_cost * flows.shortage).sum(axis=-1),
         "unit_cost": (batch.unit_cost * flows.ordered).sum(axis=-1),
     }
+    salvage = batch.salvage_value * flows.stock[:, -1]
     unmet = flows.unmet.sum(axis=-1) / np.where(demand > 0, demand, np.inf)
     values: dict[str, Any] = parts | {
-        "expected_cost": sum(parts.values()),
+        "expected_cost": sum(parts.values()) - salvage,
+        "salvage_value": salvage,
+        "standard_error": error,
         "expected_demand": demand,
         # The limits only remove rounding.
         "fill_rate": np.clip(1 - unmet, 0, 1),
@@ -74,4 +97,5 @@ def figures(
         "stockout_probability": np.minimum(flows.stockout, 1),
         "order_probability": np.minimum(flows.orders, 1),
     }
+    shape = (len(batch),) if shape is None else shape
     return {name: value.reshape(shape + value.shape[1:])[()] for name, value in values.items()}

@@ -1,15 +1,21 @@
 """How to solve, as opposed to what to solve."""
 
+import math
+import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any
 
 from rss_jax.model.checks import InputError
 
-METHODS = ("heuristic", "bnb")
+METHODS = ("auto", "heuristic", "optimal", "bnb")
 
-_APPLIES_TO = {"tolerance": ("auto", "optimal", "bnb"), "time_limit": ("optimal", "bnb")}
+_APPLIES_TO = {
+    "tolerance": ("auto", "optimal", "bnb"),
+    "time_limit": ("optimal", "bnb"),
+    "memory_limit": ("optimal",),
+}
 
 
 def _ignore(items: int) -> None:
@@ -20,10 +26,12 @@ def _ignore(items: int) -> None:
 class Options:
     """Checked options of `solve`. `progress` is called with each number of newly finished items."""
 
-    method: str = "heuristic"
+    method: str = "auto"
     tolerance: float = 1e-4
     time_limit: float | None = None
+    memory_limit: float = 2**29
     progress: Callable[[int], object] = _ignore
+    started: float = field(default_factory=time.monotonic)
 
     @classmethod
     def checked(
@@ -32,11 +40,16 @@ class Options:
         tolerance: float | None = None,
         time_limit: float | None = None,
         progress: Callable[[int], object] | None = None,
+        memory_limit: float | None = None,
     ) -> "Options":
         """Options from what the user gave, where None means not given."""
         if method not in METHODS:
             raise InputError(f"method must be one of {', '.join(METHODS)}, but is {method!r}")
-        given: dict[str, Any] = {"tolerance": tolerance, "time_limit": time_limit}
+        given: dict[str, Any] = {
+            "tolerance": tolerance,
+            "time_limit": time_limit,
+            "memory_limit": memory_limit,
+        }
         given = {name: value for name, value in given.items() if value is not None}
         for name, value in given.items():
             if method not in _APPLIES_TO[name]:
@@ -49,3 +62,15 @@ class Options:
         if progress is not None and not callable(progress):
             raise InputError(f"progress must be a function, but is {progress!r}")
         return cls(method, progress=progress or _ignore, **given)
+
+    def quiet(self, **changes: Any) -> "Options":
+        """Options for an inner solve, whose items are not finished when it ends."""
+        return replace(self, progress=_ignore, **changes)
+
+    @property
+    def seconds_left(self) -> float:
+        return (
+            math.inf
+            if self.time_limit is None
+            else self.started + self.time_limit - time.monotonic()
+        )

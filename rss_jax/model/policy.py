@@ -14,6 +14,10 @@ from rss_jax.model.checks import (
     require_range,
     require_whole,
 )
+from rss_jax.model.problem import Problem
+
+FlatRules = tuple[np.ndarray, np.ndarray, np.ndarray]
+"""Review flags, reorder levels and order-up-to levels, each of shape `(items, periods)`."""
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -58,7 +62,7 @@ class Policy:
         return Policy(self.review[index], self.reorder_level[index], self.order_up_to[index])
 
 
-def flat_rules(policy: Policy, shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def flat_rules(policy: Policy, shape: tuple[int, ...]) -> FlatRules:
     """Review flags, s and S as `(items, periods)`, for a problem whose demand has this shape.
 
     A single item's policy applies to every item. An order of nothing is no order, so s < S.
@@ -75,3 +79,14 @@ def flat_rules(policy: Policy, shape: tuple[int, ...]) -> tuple[np.ndarray, np.n
         for array in (policy.review, reorder_level, policy.order_up_to)
     )
     return review, low, high
+
+
+def checked_rules(problem: Problem, policy: Policy) -> FlatRules:
+    """`flat_rules`, for a policy that must also keep to the problem's calendar."""
+    shape = problem.demand.shape
+    rules = flat_rules(policy, shape)
+    review, axes = rules[0].reshape(shape), len(shape) - 1
+    closed, required = np.equal(problem.can_review, 0), np.equal(problem.must_review, 1)
+    require("review", review, ~(review & closed), "must be 0 where can_review is false", axes)
+    require("review", review, review | ~required, "must be 1 where must_review is true", axes)
+    return rules

@@ -6,12 +6,23 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rss_jax.model.checks import LARGEST, InputError, fits, numbers, require_range, require_whole
+from rss_jax.model.checks import (
+    LARGEST,
+    InputError,
+    fits,
+    numbers,
+    require,
+    require_range,
+    require_whole,
+)
 from rss_jax.model.demand import Demand
+
+PACK_ROUNDINGS = ("up", "nearest", "down")
+SCHEDULES = ("open_orders", "can_review", "must_review")
 
 
 class Term(NamedTuple):
-    """The rules for one argument of `Problem`. Table columns and flags are made from these."""
+    """The rules for one numeric argument of `Problem`. Table columns and flags are made from these."""
 
     meaning: str
     default: float | None = None
@@ -20,11 +31,12 @@ class Term(NamedTuple):
     whole: bool = False
     low: float = 0
     high: float = LARGEST
+    alternative: str | None = None  # a term that may be given in place of this required one
 
 
 def _term(meaning: str, **rules: Any) -> Any:
     term = Term(meaning, **rules)
-    if term.required:
+    if term.required and term.alternative is None:
         return field(metadata={"term": term})
     return field(default=term.default, metadata={"term": term})
 
@@ -34,12 +46,9 @@ class Problem:
     """One item, or a batch of items with the same number of periods.
 
     A cost is a scalar, or has the batch's shape (one an item), or that shape and a period axis.
-    The number of axes decides, and an axis of length 1 is repeated. `initial_stock` and
-    `backorder_fraction` have no period axis.
-
-    >>> Problem(Poisson([20, 30, 40]), order_cost=30, review_cost=10, holding_cost=1,
-    ...         shortage_cost=[10, 10, 12]).periods
-    3
+    The number of axes decides, and an axis of length 1 is repeated. `open_orders`, `can_review`
+    and `must_review` always end in the period axis. The other terms are scalars or one an item.
+    In an array, NaN leaves `max_order`, `fill_rate` or `shortage_cost` unset for that item.
     """
 
     demand: Demand
@@ -49,8 +58,11 @@ class Problem:
     holding_cost: ArrayLike = _term(
         "cost of a unit left at the end of a period (h)", required=True, by_period=True
     )
-    shortage_cost: ArrayLike = _term(
-        "cost of a unit short at the end of a period (b)", required=True, by_period=True
+    shortage_cost: ArrayLike | None = _term(
+        "cost of a unit short at the end of a period (b)",
+        required=True,
+        by_period=True,
+        alternative="fill_rate",
     )
     initial_stock: ArrayLike = _term(
         "stock at the start; negative for a backlog", default=0, whole=True, low=-LARGEST
@@ -61,6 +73,21 @@ class Problem:
         default=1,
         high=1,
     )
+    lead_time: ArrayLike = _term("periods from an order to its arrival (L)", default=0, whole=True)
+    pack_size: ArrayLike = _term("every order is a multiple of this", default=1, whole=True, low=1)
+    min_order: ArrayLike = _term("the fewest units in an order", default=0, whole=True)
+    max_order: ArrayLike | None = _term("the most units in an order", whole=True, low=1)
+    fill_rate: ArrayLike | None = _term(
+        "share of demand to serve from stock, in place of a shortage cost", high=1
+    )
+    salvage_value: ArrayLike = _term("value of a unit left after the last period", default=0)
+    discount: ArrayLike = _term(
+        "weight of a period's costs against those of the period before", default=1, high=1
+    )
+    pack_rounding: ArrayLike = "up"
+    open_orders: ArrayLike = 0
+    can_review: ArrayLike = True
+    must_review: ArrayLike = False
 
     def __post_init__(self) -> None:
         if not isinstance(self.demand, Demand):
@@ -70,6 +97,13 @@ class Problem:
             )
         for name, term in TERMS.items():
             object.__setattr__(self, name, self._checked(name, term))
+        for name in SCHEDULES:
+            object.__setattr__(self, name, self._checked_schedule(name))
+        object.__setattr__(self, "pack_rounding", self._checked_rounding())
+        # Imported here because a Batch is made from a Problem.
+        from rss_jax.model.consistency import require_consistent
+
+        require_consistent(self)
 
     @property
     def batch_shape(self) -> tuple[int, ...]:
@@ -80,8 +114,12 @@ class Problem:
     def periods(self) -> int:
         return self.demand.shape[-1]
 
-    def _checked(self, name: str, term: Term) -> np.ndarray:
-        array, batch = numbers(name, getattr(self, name)), self.batch_shape
+    def _checked(self, name: str, term: Term) -> np.ndarray | None:
+        value, batch = getattr(self, name), self.batch_shape
+        optional = term.default is None and (term.alternative or not term.required)
+        if value is None and optional:
+            return None
+        array = numbers(name, value)
         shapes: dict[tuple[int, ...], str] = {(): "a scalar"}
         if batch:
             shapes[batch] = f"of shape {batch} (one an item)"
@@ -91,9 +129,40 @@ class Problem:
             raise InputError(
                 f"{name} must be {' or '.join(shapes.values())}, but has shape {array.shape}"
             )
-        require_range(name, array, len(batch), term.low, term.high)
+        unset = np.isnan(array) & bool(optional and batch and array.ndim)
+        if name == "max_order":
+            unset |= array == np.inf
+        given = np.where(unset, term.low, array)
+        require_range(name, given, len(batch), term.low, term.high)
         if term.whole:
-            require_whole(name, array, len(batch))
+            require_whole(name, given, len(batch))
+        return array
+
+    def _checked_schedule(self, name: str) -> np.ndarray:
+        array, shape = numbers(name, getattr(self, name)), self.demand.shape
+        # A single number of units could mean every period or the first, so only none will do.
+        scalar = array.ndim == 0 and (name != "open_orders" or array == 0)
+        if not scalar and (
+            array.shape[-1:] != shape[-1:] or (array.ndim > 1 and not fits(array.shape, shape))
+        ):
+            shapes = " or ".join(map(str, dict.fromkeys([shape[-1:], shape])))
+            raise InputError(f"{name} must have shape {shapes}, but has shape {array.shape}")
+        axes = max(array.ndim - 1, 0)
+        if name == "open_orders":
+            require_range(name, array, axes)
+            require_whole(name, array, axes)
+        else:
+            require(name, array, (array == 0) | (array == 1), "must be true or false", axes)
+        return array
+
+    def _checked_rounding(self) -> np.ndarray:
+        array = np.array(self.pack_rounding, str)
+        if array.ndim and not fits(array.shape, self.batch_shape):
+            raise InputError(
+                f"pack_rounding must be one word or one an item, but has shape {array.shape}"
+            )
+        rule = f"must be one of {', '.join(PACK_ROUNDINGS)}"
+        require("pack_rounding", array, np.isin(array, PACK_ROUNDINGS), rule, array.ndim)
         return array
 
 

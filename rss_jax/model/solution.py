@@ -1,11 +1,13 @@
 """What a solver returns."""
 
-from dataclasses import dataclass, field
+import warnings
+from dataclasses import dataclass, field, fields
 from enum import IntEnum
 from typing import Any
 
 import numpy as np
 
+from rss_jax.model.checks import item_name
 from rss_jax.model.policy import Policy
 
 
@@ -15,6 +17,9 @@ class Status(IntEnum):
     OPTIMAL = 0
     SOLVED = 1
     TIME_LIMIT = 2
+    MEMORY_LIMIT = 3
+    APPROXIMATE = 4
+    TARGET_MISSED = 5
     TOO_LARGE = 10
     INVALID = 11
 
@@ -35,9 +40,28 @@ _MESSAGES = {
     Status.OPTIMAL: "Proven optimal, within the tolerance.",
     Status.SOLVED: "Solved. The cost is exact, but the policy is not proven optimal.",
     Status.TIME_LIMIT: "The time limit passed. This is the best policy found, and it is unproven.",
+    Status.MEMORY_LIMIT: (
+        "The search reached its largest size. This is the best policy found, and it is unproven."
+    ),
+    Status.APPROXIMATE: (
+        "Approximate: lost sales with a lead time have no exact solution here. "
+        "The cost is simulated."
+    ),
+    Status.TARGET_MISSED: (
+        "The fill rate cannot be met on these terms. This policy comes within 0.1 points of the "
+        "highest rate found."
+    ),
     Status.TOO_LARGE: "Not solved: it needs too many stock levels. Count it in larger units.",
     Status.INVALID: "Not solved: the item's input is not valid.",
 }
+
+
+def warn_of_failures(status: np.ndarray, batch_shape: tuple[int, ...]) -> None:
+    for failure in (Status(code) for code in np.unique(status) if not Status(code).ok):
+        items = np.flatnonzero(status == failure)
+        names = ", ".join(item_name(item, batch_shape) for item in items[:5])
+        who = f"{len(items)} item(s), starting with {names}: " if batch_shape else ""
+        warnings.warn(who + failure.message, UserWarning, stacklevel=3)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,13 +69,19 @@ class Solution:
     """A policy and its quality. Each figure has the batch's shape, or is a scalar for one item.
 
     `expected_cost` is the cost of this very policy. No policy costs less than `lower_bound`,
-    which is NaN where the method gives none. `statistics` holds a method's own counts.
+    which is NaN where none is known. `order_now` is the order in the first period, after all
+    rounding. For an item with a fill-rate target, `shortage_cost` is the one that was found for
+    it and `fill_rate` is the rate achieved; for others both are NaN. `statistics` holds a
+    method's own counts.
     """
 
     policy: Policy
     expected_cost: Any
     lower_bound: Any
     status: Any
+    order_now: Any
+    shortage_cost: Any
+    fill_rate: Any
     method: str
     statistics: dict[str, Any] = field(default_factory=dict)
 
@@ -76,6 +106,8 @@ class Results:
     expected_cost: np.ndarray
     lower_bound: np.ndarray
     status: np.ndarray
+    shortage_cost: np.ndarray
+    fill_rate: np.ndarray
     statistics: dict[str, np.ndarray] = field(default_factory=dict)
 
     @classmethod
@@ -87,9 +119,31 @@ class Results:
             expected_cost=np.full(items, np.nan),
             lower_bound=np.full(items, np.nan),
             status=np.full(items, Status.TOO_LARGE.value),
+            shortage_cost=np.full(items, np.nan),
+            fill_rate=np.full(items, np.nan),
         )
 
-    def solution(self, batch_shape: tuple[int, ...], method: str) -> Solution:
+    @property
+    def rules(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        return self.review, self.reorder_level, self.order_up_to
+
+    @property
+    def ok(self) -> np.ndarray:
+        return self.status < Status.TOO_LARGE
+
+    def put(
+        self, items: np.ndarray, other: "Results", which: np.ndarray | slice = slice(None)
+    ) -> None:
+        """Take over `which` of the other's answers, for the matching entries of `items`."""
+        for name in (field.name for field in fields(self) if field.name != "statistics"):
+            getattr(self, name)[items[which]] = getattr(other, name)[which]
+        for name, values in other.statistics.items():
+            mine = self.statistics.setdefault(name, np.zeros(len(self.status), values.dtype))
+            mine[items[which]] = values[which]
+
+    def solution(
+        self, order_now: np.ndarray, batch_shape: tuple[int, ...], method: str
+    ) -> Solution:
         def shaped(array: np.ndarray) -> Any:
             return array.reshape(batch_shape + array.shape[1:])[()]
 
@@ -100,6 +154,9 @@ class Results:
             shaped(self.expected_cost),
             shaped(self.lower_bound),
             shaped(status),
+            shaped(order_now),
+            shaped(self.shortage_cost),
+            shaped(self.fill_rate),
             method,
             {name: shaped(values) for name, values in self.statistics.items()},
         )

@@ -12,7 +12,7 @@ import numpy as np
 from rss_jax.model.batch import Batch
 from rss_jax.model.checks import InputError, count
 from rss_jax.model.options import Options
-from rss_jax.model.problem import TERMS, Problem
+from rss_jax.model.problem import Problem
 from rss_jax.model.solution import Solution, Status, relative_gap
 
 SAMPLE = 20
@@ -142,7 +142,7 @@ def check_groups(
         if not len(chosen):
             continue
         batch, at = Batch.of(problem)[chosen], np.searchsorted(items, positions[chosen])
-        part = Problem(batch.demand, **{name: getattr(batch, name) for name in TERMS})
+        part = batch.problem()
         result.expected_cost[at] = _solve(part, method).expected_cost
         start, share = monotonic(), max(seconds_left, 0) * len(chosen) / items_left
         judge = _solve(part, "bnb", tolerance=0, time_limit=share, progress=progress)

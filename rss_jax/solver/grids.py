@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rss_jax.kernels.backward import CutOff
-from rss_jax.kernels.item import BLOCK, Rules
+from rss_jax.kernels.item import BLOCK
+from rss_jax.model import lots
 from rss_jax.solver.catalogue import Catalogue
 
 MAX_CELLS = 1 << 24
@@ -38,12 +39,13 @@ class Grids(NamedTuple):
 
 
 def feasible(catalogue: Catalogue, grids: Grids) -> np.ndarray:
-    taps = BLOCK * catalogue.blocks(grids.levels).astype(float)
+    first, blocks = catalogue.windows(grids.levels)
+    taps = BLOCK * blocks.astype(float)
+    span = (first + taps).max(axis=1)
     return (
-        (grids.rows * (grids.levels + taps.max(axis=1)) <= MAX_CELLS)
-        & (taps.max(axis=1) * catalogue.batch.periods <= 4 * MAX_CELLS)
+        (grids.rows * (grids.levels + span) <= MAX_CELLS)
+        & ((grids.levels + span) * catalogue.batch.periods <= 4 * MAX_CELLS)
         & (taps.sum(axis=1) * grids.levels * grids.rows <= MAX_WORK)
-        & (catalogue.first.max(axis=1) < 1 << 30)
     )
 
 
@@ -58,41 +60,55 @@ def first_guess(catalogue: Catalogue) -> Grids:
     swing = catalogue.mean.std(axis=1)
     spread = np.sqrt(catalogue.variance.max(axis=1))
     peak = catalogue.mean.max(axis=1)
+    lead = np.minimum(batch.lead_time, periods)
+    gap = _longest_run(~batch.can_review)
+    smallest = np.where(lots.has_lots(batch), lots.smallest_order(batch), 0)
 
     cycle = np.clip(np.sqrt(2 * fixed / (holding * rate)), 1, periods)
     safety = np.sqrt(2 * np.log1p(shortage / holding))
     lot = np.minimum(cycle * peak, np.sqrt(2 * fixed * peak / holding))
-    top = np.maximum(lot + 0.4 * peak, peak) + safety * spread * np.sqrt(cycle) * 0.8 + 2
-    top = np.minimum(top, catalogue.reach + 1)
-    top = np.maximum(top, np.maximum(batch.initial_stock, catalogue.first.max(axis=1)))
+    cover = np.maximum(lot + 0.4 * peak, peak * (gap + 1)) + lead * peak
+    top = cover + 0.9 * safety * spread * np.sqrt(np.maximum(cycle, gap + 1) + lead) + 2
+    top = np.minimum(top, catalogue.reach + 1) + 2 * smallest + catalogue.supply
+    top = np.maximum(top, catalogue.opening_level)
 
     slow = np.maximum(rate - swing, rate / 4)
-    longest = np.sqrt(2 * fixed / slow * (1 / holding + 1 / shortage)) * 1.3
-    covered = (np.cumsum(catalogue.mean, axis=1) <= batch.initial_stock[:, None]).sum(axis=1)
-    rows = np.minimum(np.ceil(np.maximum(longest, covered + 1)) + 1, periods + 1)
+    longest = np.sqrt(2 * fixed / slow * (1 / holding + 1 / shortage)) * 1.15
+    ample = np.maximum(catalogue.opening_level, smallest)
+    covered = (np.cumsum(catalogue.mean, axis=1) <= ample[:, None]).sum(axis=1)
+    rows = np.ceil(np.maximum(longest, covered + 1)) + 1
+    rows = np.minimum(rows, (batch.can_review & ~batch.must_review).sum(axis=1) + 1).clip(2)
 
     # Below the least demand, each unit less costs a shortage, until an order pays.
     backlog = batch.order_cost / np.where(batch.shortage_cost > 0, batch.shortage_cost, np.inf)
-    lowest = np.maximum(np.floor((catalogue.first - backlog).min(axis=1)) - 2, catalogue.floor)
-    lowest = np.minimum(np.where(catalogue.loses_sales, catalogue.floor, lowest), -1)
-    return Grids(*(array.astype(np.int64) for array in (lowest, np.ceil(top), rows)))
+    lowest = np.floor((catalogue.first - backlog).min(axis=1)) - 2
+    lowest -= np.where(smallest > 0, smallest + 6 * spread * np.sqrt(cycle + gap), 0)
+    lowest = np.where(catalogue.loses_sales, catalogue.floor, np.maximum(lowest, catalogue.floor))
+    sizes = (np.minimum(lowest, -1), np.ceil(top), rows)
+    return Grids(*(np.clip(array, -(2.0**60), 2.0**60).astype(np.int64) for array in sizes))
 
 
-def widen(catalogue: Catalogue, grids: Grids, cut_off: CutOff) -> tuple[np.ndarray, Grids]:
+def widen(
+    catalogue: Catalogue, grids: Grids, cut_off: CutOff, growth: float
+) -> tuple[np.ndarray, Grids]:
     """Which items need another try, and their grids. No limit grows past what can matter."""
     most_rows = catalogue.batch.periods + 1
-    highest = catalogue.last.sum(axis=1, dtype=float)
+    highest = catalogue.last.sum(axis=1, dtype=float) + catalogue.supply
+    highest += 2 * lots.smallest_order(catalogue.batch)
     top = cut_off.top & (grids.top < highest)
     bottom = cut_off.bottom & (grids.lowest > catalogue.floor)
+    higher = np.minimum(grids.top + np.ceil(grids.levels * growth), highest)
     return top | bottom | cut_off.cycle, Grids(
         np.where(bottom, np.maximum(catalogue.floor, 4 * grids.lowest - 16), grids.lowest),
-        np.where(top, np.minimum(grids.top + grids.levels, highest), grids.top).astype(np.int64),
-        np.where(cut_off.cycle, np.minimum(2 * grids.rows, most_rows), grids.rows),
+        np.where(top, higher, grids.top).astype(np.int64),
+        np.where(
+            cut_off.cycle, np.minimum(np.ceil(grids.rows * (1 + growth)), most_rows), grids.rows
+        ).astype(np.int64),
     )
 
 
-def to_levels(catalogue: Catalogue, lowest: np.ndarray, rules: Rules) -> Rules:
-    """Rules in stock levels. A review that never orders gets a level that cannot be reached."""
-    lowest, never = lowest[:, None], np.minimum(catalogue.floor, lowest)[:, None] - 1
-    reorder = np.where(rules.reorder < 0, never, rules.reorder + lowest)
-    return Rules(rules.review, reorder, rules.order_up_to + lowest)
+def _longest_run(flags: np.ndarray) -> np.ndarray:
+    if not flags.any():
+        return np.zeros(len(flags), np.int64)
+    total = np.cumsum(flags, axis=1)
+    return (total - np.maximum.accumulate(np.where(flags, 0, total), axis=1)).max(axis=1)

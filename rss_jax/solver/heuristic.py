@@ -1,37 +1,70 @@
-"""The heuristic for a whole catalogue: solve, then widen and redo what may have been cut off."""
+"""The heuristic and its improvement, for a whole catalogue."""
+
+from collections.abc import Callable
 
 import numpy as np
 
-from rss_jax.kernels import backward
+from rss_jax.kernels import programs
 from rss_jax.model.batch import Batch
 from rss_jax.model.options import Options
-from rss_jax.model.solution import Results, Status
+from rss_jax.model.solution import Results
 from rss_jax.solver.catalogue import Catalogue
-from rss_jax.solver.grids import feasible, first_guess, to_levels, widen
+from rss_jax.solver.grids import Grids, feasible, first_guess, widen
+from rss_jax.solver.incumbents import Incumbents
 from rss_jax.solver.runner import run
 
 
 def solve_heuristic(batch: Batch, options: Options) -> Results:
-    catalogue, surplus = Catalogue.of(batch).without_surplus(np.zeros(len(batch), np.int64))
-    results = Results.unsolved(len(batch), batch.periods)
-    grids, pending = first_guess(catalogue), np.arange(len(batch))
+    return first_policies(batch, options).results(options.tolerance)
+
+
+def solve_auto(batch: Batch, options: Options) -> Results:
+    return improved_policies(batch, options).results(options.tolerance)
+
+
+def first_policies(batch: Batch, options: Options, dtype: np.dtype | None = None) -> Incumbents:
+    catalogue, surplus = Catalogue.of(batch, dtype).without_surplus(np.zeros(len(batch), np.int64))
+    settled = surplus * (catalogue.batch.holding_cost.sum(axis=1) - catalogue.batch.salvage_value)
+    best = Incumbents.none(catalogue, first_guess(catalogue), settled)
+    offer_heuristic(
+        best, catalogue, best.grids, np.arange(len(batch)), options.progress, quick=True
+    )
+    return best
+
+
+def improved_policies(batch: Batch, options: Options, dtype: np.dtype | None = None) -> Incumbents:
+    best = first_policies(batch, options.quiet(), dtype)
+    options.progress(int((~best.solved).sum()))
+    tolerance = np.full(len(batch), options.tolerance, best.catalogue.dtype)
+    solved = np.flatnonzero(best.solved)
+    for chunk in run(programs.auto, best.catalogue, best.grids, solved, best.plan(), tolerance):
+        plan, bound = chunk.output
+        best.offer(chunk.items, chunk.grids, plan)
+        best.tighten(chunk.items, chunk.grids, bound)
+        options.progress(len(chunk.items))
+    return best
+
+
+def offer_heuristic(
+    best: Incumbents,
+    catalogue: Catalogue,
+    grids: Grids,
+    pending: np.ndarray,
+    progress: Callable[[int], object],
+    quick: bool = False,
+) -> None:
+    """Solve these items, widening `grids` and trying again where an answer may be cut off."""
     while len(pending):
         fits = feasible(catalogue[pending], grids.take(pending))
-        options.progress(int((~fits).sum()))
-        pending, again = pending[fits], np.zeros(len(batch), bool)
-        for chunk in run(backward.heuristic, catalogue[pending], grids.take(pending)):
-            index = pending[chunk.items]
-            part = catalogue[index]
-            again[index], wider = widen(part, chunk.grids, chunk.output.cut_off)
-            grids.put(index, wider)
-            done = ~again[index]
-            rules = to_levels(part, chunk.grids.lowest, chunk.output.rules)
-            results.review[index[done]] = rules.review[done]
-            results.reorder_level[index[done]] = rules.reorder[done]
-            results.order_up_to[index[done]] = rules.order_up_to[done]
-            results.expected_cost[index[done]] = chunk.output.cost[done]
-            results.status[index[done]] = Status.SOLVED
-            options.progress(int(done.sum()))
-        pending = np.flatnonzero(again)
-    results.expected_cost += surplus * batch.holding_cost.sum(axis=1)
-    return results
+        progress(int((~fits).sum()))
+        again = np.zeros(len(catalogue), bool)
+        program = programs.quick_heuristic if quick else programs.heuristic
+        for chunk in run(program, catalogue, grids, pending[fits]):
+            plan, cut_off = chunk.output
+            # A first guess that fails is usually a near miss.
+            redo, wider = widen(catalogue[chunk.items], chunk.grids, cut_off, 0.25 if quick else 1)
+            again[chunk.items] = redo
+            grids.put(chunk.items, wider)
+            best.offer(chunk.items, chunk.grids, plan, valid=~redo)
+            progress(int((~redo).sum()))
+        pending, quick = np.flatnonzero(again), False

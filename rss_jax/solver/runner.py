@@ -1,25 +1,22 @@
 """Running a one-item kernel over a catalogue, a chunk at a time."""
 
+import time
 from collections.abc import Callable, Iterator
-from functools import partial
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import lax
 
-from rss_jax.kernels.item import BLOCK
 from rss_jax.solver.catalogue import Catalogue
+from rss_jax.solver.devices import Kernel, one_by_one
 from rss_jax.solver.grids import Grids
+from rss_jax.solver.packing import kinds, pack
 from rss_jax.solver.shapes import Shape, group
 from rss_jax.solver.threads import in_parallel
 
-Kernel = Callable[..., Any]
-"""Called as `kernel(item, *extra, levels=..., rows=...)`."""
-
-_CHUNK_CELLS = 1 << 18
+_CHUNK_CELLS = 1 << 19
 _CHUNK_ITEMS = 64
+_CHUNK_WORK = 4e9  # Multiply-adds; small enough to share among threads and to stop on time.
 
 
 class Chunk(NamedTuple):
@@ -30,59 +27,78 @@ class Chunk(NamedTuple):
     output: Any
 
 
-def run(kernel: Kernel, catalogue: Catalogue, grids: Grids, *extra: Any) -> Iterator[Chunk]:
-    """Each of `extra` is a pytree of arrays with a leading item axis."""
+class _Task(NamedTuple):
+    shape: Shape
+    size: int
+    items: np.ndarray
+
+
+def run(
+    kernel: Kernel,
+    catalogue: Catalogue,
+    grids: Grids,
+    items: np.ndarray,
+    *extra: Any,
+    pad_rows: bool = True,
+    deadline: float = np.inf,
+) -> Iterator[Chunk]:
+    """Run the kernel on these items of the catalogue.
+
+    Each of `extra` is a pytree of arrays by item. In them and in the output, a second axis is the
+    period. Chunks that would start after the `deadline`, on the monotonic clock, are left out.
+    """
     periods = catalogue.batch.periods
-    tasks = []
-    kinds = np.unique(catalogue.features(), axis=0, return_inverse=True)[1]
-    blocks = catalogue.blocks(grids.levels)
-    for kind in np.unique(kinds):
-        alike = np.flatnonzero(kinds == kind)
-        for shape, members in group(grids.levels[alike], grids.rows[alike], blocks[alike]):
-            needed = BLOCK * int(catalogue[alike[members]].blocks(shape.levels).max())
-            shape = shape._replace(taps=max(shape.taps, needed))
-            size = int(np.clip(_CHUNK_CELLS // (periods * shape.taps), 1, _CHUNK_ITEMS))
-            ordered = alike[members[np.argsort(blocks[alike[members]].max(axis=1), kind="stable")]]
-            for start in range(0, len(ordered), size):
-                tasks.append((start > 0, shape, size, ordered[start : start + size]))
-    # Each shape's first chunk goes first, so that the threads compile different shapes.
-    tasks.sort(key=lambda task: task[0])
     # JAX keeps these settings by thread.
     device = jax.config.jax_default_device  # type: ignore[attr-defined]
     wide = bool(catalogue.dtype == np.float64)
 
-    def work(task: tuple[bool, Shape, int, np.ndarray]) -> Chunk:
-        _, shape, size, index = task
+    def work(task: _Task) -> Chunk | None:
+        if time.monotonic() > deadline:
+            return None
+        shape, index = task.shape, task.items
         lowest, count = grids.lowest[index], len(index)
-        item = catalogue[index].pack(lowest, shape.taps)
+        item = pack(catalogue[index], lowest, shape.levels, shape.taps)
         inputs = (item, *jax.tree.map(lambda array: array[index], extra))
-        inputs = jax.tree.map(lambda array: _padded(array, size), inputs)
+        inputs = jax.tree.map(lambda array: _padded(array, task.size, shape.periods), inputs)
+        # A padded period has no demand.
+        inputs[0].periods.pmf[:, periods:, 0] = inputs[0].periods.blocks[:, periods:] = 1
         with jax.enable_x64(wide), jax.default_device(device):
-            output = one_by_one(kernel, shape.levels, shape.rows, np.int32(count), inputs)
+            output = one_by_one(kernel, shape.levels, shape.rows, count, inputs)
         used = Grids(lowest, lowest + shape.levels - 1, np.full(count, shape.rows))
-        return Chunk(index, used, jax.tree.map(lambda array: np.asarray(array)[:count], output))
+        return Chunk(index, used, jax.tree.map(_trimmer(count, periods), output))
 
-    return in_parallel(work, tasks)
+    tasks = _tasks(kernel, catalogue, grids, items, pad_rows)
+    return (chunk for chunk in in_parallel(work, tasks) if chunk is not None)
 
 
-def _padded(array: np.ndarray, size: int) -> np.ndarray:
-    if len(array) == size:
+def _tasks(
+    kernel: Kernel, catalogue: Catalogue, grids: Grids, items: np.ndarray, pad_rows: bool
+) -> list[_Task]:
+    """Each shape's first chunk comes first, so that the threads compile different shapes."""
+    firsts, others = [], []
+    codes = kinds(catalogue.batch)[items]
+    for kind in np.unique(codes):
+        alike = items[codes == kind]
+        for shape, members in group(catalogue[alike], grids.take(alike), pad_rows, (kernel, kind)):
+            size = int(np.clip(_CHUNK_CELLS // (shape.periods * shape.taps), 1, _CHUNK_ITEMS))
+            step = int(np.clip(_CHUNK_WORK // np.prod(shape, dtype=float), 1, size))
+            tasks = [
+                _Task(shape, size, alike[members[i : i + step]])
+                for i in range(0, len(members), step)
+            ]
+            firsts.append(tasks[0])
+            others += tasks[1:]
+    return firsts + others
+
+
+def _padded(array: np.ndarray, items: int, periods: int) -> np.ndarray:
+    shape = (items, periods, *array.shape[2:])[: array.ndim]
+    if shape == array.shape:
         return array
-    return np.concatenate([array, np.zeros((size - len(array), *array.shape[1:]), array.dtype)])
+    padded = np.zeros(shape, array.dtype)
+    padded[tuple(slice(length) for length in array.shape)] = array
+    return padded
 
 
-@partial(jax.jit, static_argnums=(0, 1, 2))
-def one_by_one(kernel: Kernel, levels: int, rows: int, count: jax.Array, inputs: Any) -> Any:
-    """The kernel on the first `count` items in turn, so that each one's rows stay in cache."""
-    size = len(jax.tree.leaves(inputs)[0])
-    # Jitted so that it is traced once, for both the output's shapes and the loop.
-    solve = jax.jit(lambda one: kernel(*one, levels=levels, rows=rows))
-
-    def item(i: jax.Array | int) -> Any:
-        return jax.tree.map(lambda array: array[i], inputs)
-
-    def step(i: jax.Array, outputs: Any) -> Any:
-        return jax.tree.map(lambda array, value: array.at[i].set(value), outputs, solve(item(i)))
-
-    empty = jax.tree.map(lambda x: jnp.zeros((size, *x.shape), x.dtype), solve.eval_shape(item(0)))
-    return lax.fori_loop(0, count, step, empty)
+def _trimmer(items: int, periods: int) -> Callable[[jax.Array], np.ndarray]:
+    return lambda array: np.asarray(array)[(slice(items), slice(periods))[: array.ndim]]

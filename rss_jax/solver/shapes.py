@@ -4,22 +4,32 @@ Padding wastes arithmetic and each further shape costs a compilation, so groups 
 long as the padding is the cheaper of the two. The choice depends on nothing but the batch.
 """
 
+from collections.abc import Hashable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import NamedTuple
 
 import numpy as np
 
 from rss_jax.kernels.item import BLOCK
+from rss_jax.solver.catalogue import Catalogue
+from rss_jax.solver.grids import Grids
 
 COMPILATION = 8e9
 """The cost of compiling a shape, in multiply-adds."""
 
+_ROUND = ((512, 17, 16), (128, 17, 16), (32, 1, 1))
 _OVERHEAD_TAPS = 64  # What a level costs in a period beside its convolution, in taps.
 
 
 class Shape(NamedTuple):
     levels: int
     rows: int
+    periods: int
     taps: int
+
+
+_used: ContextVar[dict[Hashable, list[Shape]]] = ContextVar("used")
 
 
 def round_up(values: np.ndarray, steps: int, unit: int = 1) -> np.ndarray:
@@ -29,29 +39,67 @@ def round_up(values: np.ndarray, steps: int, unit: int = 1) -> np.ndarray:
     return (np.ceil(values / rung) * rung).astype(np.int64)
 
 
+@contextmanager
+def reusing_shapes() -> Iterator[None]:
+    """Within this, groups prefer the shapes of earlier ones. For work that solves repeatedly.
+
+    The memory does not outlive the block, so that a result never depends on earlier calls.
+    """
+    token = _used.set(_used.get({}))
+    try:
+        yield
+    finally:
+        _used.reset(token)
+
+
 def group(
-    levels: np.ndarray, rows: np.ndarray, blocks: np.ndarray
+    catalogue: Catalogue, grids: Grids, pad_rows: bool, program: Hashable
 ) -> list[tuple[Shape, np.ndarray]]:
-    """Shapes, and the items for each. `blocks` is by item and period."""
-    periods = blocks.shape[1]
-    weight = (BLOCK * blocks + _OVERHEAD_TAPS).sum(axis=1, dtype=float)
-    needs = np.stack([round_up(levels, 8, 32), round_up(rows, 4)], axis=1)
+    """Shapes, and the items for each, for items that will run the same program."""
+    periods = catalogue.batch.periods
+    weight = (BLOCK * catalogue.windows(grids.levels)[1] + _OVERHEAD_TAPS).sum(axis=1, dtype=float)
+    rows = round_up(grids.rows, 8) if pad_rows else grids.rows
+    rows = np.maximum(np.minimum(rows, periods + 1), 2) if pad_rows else rows
+    needs = np.stack([round_up(grids.levels, 8, 32), rows], axis=1)
     sizes, cell = np.unique(needs, axis=0, return_inverse=True)
     owner = _merge(sizes.astype(float), np.bincount(cell, weight))[cell]
+    used = _used.get({}).setdefault((program, catalogue.dtype), [])
     groups = []
     for label in np.unique(owner):
         members = np.flatnonzero(owner == label)
-        size = needs[members].max(axis=0)
-        taps = BLOCK * blocks[members].max()
-        # A small job takes a round shape, which a later call is likely to find compiled.
-        for least in ((256, 16), (32, 1)):
-            coarse = np.maximum(round_up(size, 1), least)
-            if weight[members].sum() * (coarse.prod() - size.prod()) < COMPILATION / 16:
-                size, taps = coarse, max(round_up(taps, 1), least[0] // 2)
-                break
-        most_rows = 1 if rows.max() == 1 else max(periods + 1, rows[members].max())
-        groups.append((Shape(int(size[0]), int(min(size[1], most_rows)), int(taps)), members))
+        need = np.array([*needs[members].max(axis=0), periods])
+        shape = _shape(catalogue[members], need, weight[members].sum() / periods, pad_rows, used)
+        used.append(shape)
+        groups.append((shape, members))
     return groups
+
+
+def _shape(
+    catalogue: Catalogue, need: np.ndarray, weight: float, pad_rows: bool, used: list[Shape]
+) -> Shape:
+    """The shape for a group that needs these levels, rows and periods."""
+
+    def waste(size: Sequence[int]) -> float:
+        return weight * (np.prod(size[:3], dtype=float) - need.prod(dtype=float))
+
+    def span(levels: int) -> np.ndarray:
+        first, blocks = catalogue.windows(levels)
+        return (first + BLOCK * blocks).max()
+
+    for shape in sorted(set(used), key=lambda shape: (waste(shape), shape)):
+        fits = (shape[:3] >= need).all() and (pad_rows or shape.rows == need[1])
+        if fits and waste(shape) < COMPILATION and span(shape.levels) <= shape.taps:
+            return shape
+    # A small job takes a round shape, which a later call is likely to find compiled.
+    for least in _ROUND:
+        levels, rows, periods = np.maximum(round_up(need, 1), least).tolist()
+        rows = min(round_up(need[1] - 1, 1).item() + 1, periods + 1) if pad_rows else int(need[1])
+        rows = max(rows, least[1]) if pad_rows else rows
+        if waste((levels, rows, periods)) < COMPILATION / 32:
+            taps = levels + BLOCK if span(levels) <= levels + BLOCK else round_up(span(levels), 1)
+            return Shape(levels, rows, periods, int(taps))
+    levels, rows, periods = need.tolist()
+    return Shape(levels, rows, periods, int(round_up(span(levels), 4, BLOCK)))
 
 
 def _merge(sizes: np.ndarray, weight: np.ndarray) -> np.ndarray:

@@ -8,11 +8,13 @@ from numpy.typing import ArrayLike
 
 from rss_jax.model.batch import Batch
 from rss_jax.model.checks import InputError, count, numbers, require_range
-from rss_jax.model.evaluation import Flows, Simulation, figures
-from rss_jax.model.policy import Policy, flat_rules
+from rss_jax.model.evaluation import Course, Flows, Simulation, figures
+from rss_jax.model.policy import FlatRules, Policy, checked_rules
 from rss_jax.model.problem import Problem
 from rss_jax.solver.threads import in_parallel
+from rss_jax.solver.warehouse import Warehouse, round_at_random
 
+RUNS = 10_000
 _RUNS_AT_ONCE = 1 << 13
 
 
@@ -34,70 +36,42 @@ def simulate(
     random, which keeps the mean.
     """
     batch, seed = Batch.of(problem), count("seed", seed, 0)
-    review, reorder_level, order_up_to = flat_rules(policy, problem.demand.shape)
+    rules = checked_rules(problem, policy)
     given = None if paths is None else _checked_paths(problem, paths, runs)
-    total = (
-        given.shape[-1] if given is not None else count("runs", 10_000 if runs is None else runs, 1)
-    )
+    runs = count("runs", RUNS if runs is None else runs, 1) if given is None else given.shape[-1]
+    course = simulated_course(batch, rules, runs, seed, given)
+    return Simulation(**figures(batch, rules[0], course, problem.batch_shape), runs=runs)
 
-    def one(i: int) -> tuple[np.ndarray, float, float]:
+
+def simulated_course(
+    batch: Batch, rules: FlatRules, runs: int = RUNS, seed: int = 0, paths: np.ndarray | None = None
+) -> Course:
+    batch = batch.present_value()
+
+    def one(i: int) -> Course:
         item, rng = batch[i], _generator(batch[i], seed)
-        sums, costs, demanded = np.zeros((len(Flows._fields), batch.periods)), [], 0.0
-        for start in range(0, total, _RUNS_AT_ONCE):
-            size = min(_RUNS_AT_ONCE, total - start)
-            if given is None:
+        sums, costs, demanded = np.zeros((len(Flows._fields), batch.periods)), [], np.zeros(1)
+        for start in range(0, runs, _RUNS_AT_ONCE):
+            size = min(_RUNS_AT_ONCE, runs - start)
+            if paths is None:
                 demand = np.ascontiguousarray(item.demand.draw(rng, size).T, float)
             else:
-                demand = _round_at_random(given[i, :, start : start + size], rng)
-            flows, cost = _play(
-                item, review[i], reorder_level[i], order_up_to[i], demand, rng.spawn(1)[0]
-            )
-            sums += flows
-            costs.append(cost)
+                demand = round_at_random(paths[i, :, start : start + size], rng)
+            warehouse, cost = Warehouse(item, size, rng.spawn(1)[0]), np.zeros(size)
+            for t, wanted in enumerate(demand):
+                flows = warehouse.play(*(rule[i, t] for rule in rules), wanted)
+                sums[:, t] += [flow.sum() for flow in flows]
+                cost += item.order_cost[t] * flows.orders + item.unit_cost[t] * flows.ordered
+                cost += item.holding_cost[t] * flows.stock + item.shortage_cost[t] * flows.shortage
+            costs.append(cost - item.salvage_value * flows.stock)
             demanded += demand.sum()
-        error = np.concatenate(costs).std(ddof=1) / np.sqrt(total) if total > 1 else np.nan
-        return sums / total, demanded / total, error
+        error = np.concatenate(costs).std(ddof=1) / np.sqrt(runs) if runs > 1 else np.nan
+        return Course(Flows(*sums / runs), demanded / runs, np.array([error]))
 
-    flows = np.empty((len(Flows._fields), len(batch), batch.periods))
-    demand, error = np.empty((2, len(batch)))
+    course = Course.unknown(len(batch), batch.periods)
     for i, result in enumerate(in_parallel(one, range(len(batch)))):
-        flows[:, i], demand[i], error[i] = result
-    return Simulation(
-        **figures(batch, review, Flows(*flows), demand, problem.batch_shape),
-        standard_error=error.reshape(problem.batch_shape)[()],
-        runs=total,
-    )
-
-
-def _play(
-    item: Batch,
-    review: np.ndarray,
-    reorder_level: np.ndarray,
-    order_up_to: np.ndarray,
-    demand: np.ndarray,
-    rng: np.random.Generator,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Flows by period, summed over the runs, and each run's cost other than for reviews."""
-    level = np.full(demand.shape[1], item.initial_stock, float)
-    cost, sums = np.zeros_like(level), np.empty((len(Flows._fields), len(demand)))
-    for t, wanted in enumerate(demand):
-        quantity = np.where(review[t] & (level <= reorder_level[t]), order_up_to[t] - level, 0)
-        level += quantity
-        unmet = np.maximum(wanted - np.maximum(level, 0), 0)
-        level -= wanted
-        stock, shortage = np.maximum(level, 0), np.maximum(-level, 0)
-        cost += item.order_cost[t] * (quantity > 0) + item.unit_cost[t] * quantity
-        cost += item.holding_cost[t] * stock + item.shortage_cost[t] * shortage
-        flows = Flows(stock, shortage, unmet, shortage > 0, quantity > 0, quantity)
-        sums[:, t] = [flow.sum() for flow in flows]
-        if item.backorder_fraction < 1:
-            level = stock - _round_at_random(item.backorder_fraction * shortage, rng)
-    return sums, cost
-
-
-def _round_at_random(values: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    whole = np.floor(values)
-    return whole + (rng.random(values.shape) < values - whole)
+        course.put(np.array([i]), result)
+    return course
 
 
 def _generator(item: Batch, seed: int) -> np.random.Generator:

@@ -1,21 +1,27 @@
 """The one entry point to every method."""
 
-import warnings
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
+from rss_jax.model import lots
 from rss_jax.model.batch import Batch
-from rss_jax.model.checks import item_name
+from rss_jax.model.checks import require
 from rss_jax.model.options import Options
 from rss_jax.model.problem import Problem
-from rss_jax.model.solution import Results, Solution, Status
+from rss_jax.model.solution import Results, Solution, warn_of_failures
 from rss_jax.reference.method import solve_bnb
-from rss_jax.solver.heuristic import solve_heuristic
+from rss_jax.solver.fill_rate import solve_for_fill_rate
+from rss_jax.solver.heuristic import solve_auto, solve_heuristic
+from rss_jax.solver.lost_sales import Method, solve_with_lost_sales
+from rss_jax.solver.optimal import solve_optimal
+from rss_jax.solver.shapes import reusing_shapes
 
-_SOLVERS: dict[str, Callable[[Batch, Options], Results]] = {
+_METHODS: dict[str, Method] = {
+    "auto": solve_auto,
     "heuristic": solve_heuristic,
-    "bnb": solve_bnb,
+    "optimal": solve_optimal,
 }
 
 
@@ -25,25 +31,63 @@ def solve(
     *,
     tolerance: float | None = None,
     time_limit: float | None = None,
+    memory_limit: float | None = None,
     progress: Callable[[int], object] | None = None,
 ) -> Solution:
     """Find an (R,s,S) policy for each item. docs/methods.md compares the methods.
 
-    `tolerance` is the gap that counts as optimal, and `time_limit` is in seconds for the whole
-    call. `progress` is called with each number of newly finished items.
+    `tolerance` is the gap that counts as optimal (1e-4 unless given). `time_limit` is in seconds
+    for the whole call, and `memory_limit` in bytes for one item's search. `progress` is called
+    with each number of newly finished items.
 
     An item that cannot be solved has a NaN cost and a status that is not `ok`, and raises a
     warning; the others are solved all the same.
     """
-    options = Options.checked(method, tolerance, time_limit, progress)
-    results = _SOLVERS[method](Batch.of(problem), options)
+    options = Options.checked(method, tolerance, time_limit, progress, memory_limit)
+    batch = Batch.of(problem)
+    if method == "bnb":
+        _require_papers_model(batch, problem.batch_shape)
+        results = solve_bnb(batch.present_value(), options)
+    else:
+        with reusing_shapes():
+            results = _solve_batch(batch, options)
     warn_of_failures(results.status, problem.batch_shape)
-    return results.solution(problem.batch_shape, method)
+    return results.solution(lots.order_now(batch, *results.rules), problem.batch_shape, method)
 
 
-def warn_of_failures(status: np.ndarray, batch_shape: tuple[int, ...]) -> None:
-    for failure in (Status(code) for code in np.unique(status) if not Status(code).ok):
-        items = np.flatnonzero(status == failure)
-        names = ", ".join(item_name(item, batch_shape) for item in items[:5])
-        who = f"{len(items)} item(s), starting with {names}: " if batch_shape else ""
-        warnings.warn(who + failure.message, UserWarning, stacklevel=3)
+def _solve_batch(batch: Batch, options: Options) -> Results:
+    method = _METHODS[options.method]
+    # Proofs are wasted on the many trial solves of a search, and on a stand-in.
+    trial = solve_auto if options.method == "optimal" else method
+    target = ~np.isnan(batch.fill_rate)
+    routes: list[tuple[np.ndarray, Method]] = [
+        (~target & ~batch.approximate, method),
+        (~target & batch.approximate, partial(solve_with_lost_sales, trial)),
+        (target, partial(solve_for_fill_rate, trial, method)),
+    ]
+    results = Results.unsolved(len(batch), batch.periods)
+    for which, route in routes:
+        if which.any():
+            items = np.flatnonzero(which)
+            results.put(items, route(batch if which.all() else batch[items], options))
+    return results
+
+
+def _require_papers_model(batch: Batch, shape: tuple[int, ...]) -> None:
+    unused = {
+        "lead_time": batch.lead_time == 0,
+        "open_orders": batch.open_orders == 0,
+        "can_review": batch.can_review,
+        "must_review": ~batch.must_review,
+        "pack_size": batch.pack_size == 1,
+        "min_order": batch.min_order <= 1,
+        "max_order": ~np.isfinite(batch.max_order),
+        "fill_rate": np.isnan(batch.fill_rate),
+        "salvage_value": batch.salvage_value == 0,
+    }
+    rule = "must be left out for method 'bnb', which cannot honour it (method 'optimal' can)"
+    for name, good in unused.items():
+        values, good = (
+            array.reshape(shape + good.shape[1:]) for array in (getattr(batch, name), good)
+        )
+        require(name, values, good, rule, len(shape))

@@ -1,0 +1,46 @@
+"""Policy improvement: run a policy forward, and choose again for the levels that it really meets."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from rss_jax.kernels.backward import Plan, reweighted
+from rss_jax.kernels.forward import openings
+from rss_jax.kernels.item import Item, Rules, select
+
+_WORTHWHILE = 1e-3  # A pass that saves less than this share of the cost is its start's last.
+
+
+class _Search(NamedTuple):
+    best: Plan
+    rules: Rules  # what the next pass starts from
+    cost: jax.Array
+    left: jax.Array  # passes left for this start
+    restart: jax.Array  # passes for the second start, until it begins
+
+
+def improve(
+    item: Item, plan: Plan, enough: jax.Array, levels: int, rows: int, passes: tuple[int, int]
+) -> Plan:
+    """Reweight from the plan, then from reviewing in every period, until the cost is `enough`.
+
+    The second start finds plans with many reviews, which pay where reviews are cheap. `passes` is
+    the most for each start. The result is never worse than the plan.
+    """
+    allowed = item.periods.can_review
+    always = plan.rules._replace(
+        review=jnp.ones(item.horizon, bool) if allowed is None else allowed
+    )
+
+    def again(search: _Search) -> _Search:
+        new = reweighted(item, openings(item, search.rules, levels).chances, rows)
+        best = select(new.cost < search.best.cost, new, search.best)
+        gaining = new.cost < search.cost - _WORTHWHILE * jnp.abs(new.cost)
+        onward = _Search(best, new.rules, new.cost, search.left - 1, search.restart)
+        restart = _Search(best, always, jnp.inf + new.cost, search.restart, 0 * search.restart)
+        return select(gaining & (search.left > 1), onward, restart)
+
+    start = _Search(plan, plan.rules, plan.cost, jnp.int32(passes[0]), jnp.int32(passes[1]))
+    return lax.while_loop(lambda now: (now.left > 0) & (now.best.cost > enough), again, start).best

@@ -1,0 +1,57 @@
+"""A lead time, as a change of what each period is charged for.
+
+An order placed in period t first affects period t + L. With backorders the stock at the end of
+that period is the level after ordering less the demand of t..t + L, so charging period t with that
+expected cost gives the same total, and every kernel runs as if there were no lead time.
+
+With lost sales this is a stand-in: it charges only the carried share of a backlog that arose
+earlier, but does not know that the lost demand leaves more stock.
+"""
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from rss_jax.kernels.demand_step import closing_cost, convolve, expect, extended, on_hand
+from rss_jax.kernels.item import Item, Period, Row, indices
+
+
+def without_lead_time(item: Item, levels: int) -> tuple[Item, jax.Array]:
+    """An item with the same costs and no lead time, and the cost that no order can change."""
+    zero = jnp.zeros_like(item.start_depth)
+    if item.lead_time is None:
+        return item, zero
+    backorders, last = item._replace(backorder_fraction=None), item.horizon - 1
+    fraction = 1 if item.backorder_fraction is None else item.backorder_fraction
+
+    def through(period: Period, row: Row) -> Row:
+        return Row(convolve(extended(period, row), period, row.slope * period.excess), row.slope)
+
+    def charged(date: jax.Array) -> Period:
+        due = item.period(jnp.minimum(date + item.lead_time, last))
+        arrives = (date + item.lead_time <= last).astype(zero.dtype)
+        row = Row(closing_cost(item, due, levels)[-levels:], due.shortage_cost)
+        row = through(due, row)
+        backlog = jnp.maximum(-on_hand(item, due, indices(levels)), 0).astype(zero.dtype)
+        row = Row(row.values - (1 - fraction) * row.slope * backlog, fraction * row.slope)
+        between = jnp.where(arrives > 0, item.lead_time, 0)
+        row = lax.fori_loop(
+            1, between, lambda k, row: through(item.period(date + between - k), row), row
+        )
+        ahead = indices(item.horizon) - date
+        return item.period(date)._replace(
+            holding_cost=arrives * due.holding_cost,
+            pending=due.pending,
+            delayed=Row(arrives * row.values, arrives * row.slope),
+            lead_demand=jnp.where((ahead > 0) & (ahead <= between), item.periods.mean, 0).sum(),
+        )
+
+    waiting = jnp.minimum(item.lead_time, item.horizon)
+    early = lax.fori_loop(
+        0,
+        waiting,
+        lambda k, row: expect(backorders, item.period(waiting - 1 - k), row),
+        Row(jnp.zeros(levels, zero.dtype), zero),
+    )
+    periods = lax.map(charged, indices(item.horizon))
+    return item._replace(periods=periods, lead_time=None), item.at_start(early)

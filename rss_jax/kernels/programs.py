@@ -1,0 +1,62 @@
+"""The kernels that get compiled. Each takes an item, then its own inputs, then the grid's size."""
+
+import jax
+import jax.numpy as jnp
+
+from rss_jax.kernels import backward, forward, frontier
+from rss_jax.kernels.backward import CutOff, Plan
+from rss_jax.kernels.improve import improve
+from rss_jax.kernels.item import Item, Rules
+from rss_jax.kernels.lead_time import without_lead_time
+from rss_jax.kernels.relaxation import Bound, adaptive_bound
+from rss_jax.model.evaluation import Flows
+
+
+def heuristic(item: Item, levels: int, rows: int, quick: bool = False) -> tuple[Plan, CutOff]:
+    item, fixed_cost = without_lead_time(item, levels)
+    plan, cut_off = backward.heuristic(item, levels, rows, quick)
+    if item.lots is not None:
+        # The paper's choice of cycle assumes that every order reaches S, and lots do not.
+        plan = improve(item, plan, -jnp.inf + plan.cost, levels, rows, passes=(3, 3))
+        cut_off = cut_off._replace(bottom=cut_off.bottom | _spills(item, plan, levels))
+    return plan._replace(cost=plan.cost + fixed_cost), cut_off
+
+
+def quick_heuristic(item: Item, levels: int, rows: int) -> tuple[Plan, CutOff]:
+    return heuristic(item, levels, rows, quick=True)
+
+
+def bound(item: Item, levels: int, rows: int) -> Bound:
+    item, fixed_cost = without_lead_time(item, levels)
+    found = adaptive_bound(item, levels, rows)
+    return found._replace(start=found.start + fixed_cost)
+
+
+def auto(
+    item: Item, plan: Plan, tolerance: jax.Array, levels: int, rows: int
+) -> tuple[Plan, Bound]:
+    """A bound, and the plan improved unless the bound already shows it to be good enough."""
+    item, fixed_cost = without_lead_time(item, levels)
+    found = adaptive_bound(item, levels, rows)
+    plan = plan._replace(cost=plan.cost - fixed_cost)
+    if item.lots is None:  # Otherwise the heuristic has been through this.
+        # Half the tolerance leaves room for the allowances that the host takes off the bound.
+        enough = found.start + found.bases.sum() + tolerance / 2 * jnp.abs(plan.cost + fixed_cost)
+        plan = improve(item, plan, enough, levels, rows, passes=(3, 2))
+    return plan._replace(cost=plan.cost + fixed_cost), found._replace(
+        start=found.start + fixed_cost
+    )
+
+
+def search(item: Item, order_up_to: jax.Array, levels: int, rows: int) -> frontier.Search:
+    item, fixed_cost = without_lead_time(item, levels)
+    found = frontier.search(item, order_up_to, levels, width=rows)
+    return found._replace(bound=found.bound._replace(start=found.bound.start + fixed_cost))
+
+
+def flows(item: Item, rules: Rules, levels: int, rows: int) -> tuple[Flows, jax.Array]:
+    return forward.flows(item, rules, levels)
+
+
+def _spills(item: Item, plan: Plan, levels: int) -> jax.Array:
+    return forward.spills(item, plan.rules, forward.openings(item, plan.rules, levels))

@@ -1,0 +1,111 @@
+"""Steps that never overstate a cost, and the lower bound that one pass of them gives.
+
+docs/bounds.md has the argument. A `Floor` is a row with its ceiling: together with its slope they
+lie under the true cost at every whole level, on the grid or off it.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from rss_jax.kernels.ceiling import step_ceiling, target_above
+from rss_jax.kernels.demand_step import expect
+from rss_jax.kernels.item import BLOCK, Item, Period, Row, indices
+from rss_jax.kernels.ordering import least, shifted, unit_price, with_purchase
+from rss_jax.kernels.ring import Ring
+
+ROUNDINGS = 40
+"""The most that a term passes through in a period, beside one for each block of the pmf."""
+
+
+class Floor(NamedTuple):
+    row: Row
+    ceiling: jax.Array
+
+
+class Bound(NamedTuple):
+    """The bound is `start` plus the sum of `bases`, which the host adds up in float64."""
+
+    start: jax.Array
+    bases: jax.Array
+
+
+def shrinkage(period: Period) -> jax.Array:
+    """A factor that takes a rounded sum of non-negative terms below the exact sum."""
+    blocks = len(period.pmf) // BLOCK if period.blocks is None else period.blocks
+    dtype = period.pmf.dtype
+    return 1 - jnp.finfo(dtype).eps / 2 * jnp.asarray(ROUNDINGS + blocks, dtype)
+
+
+def safe_expect(item: Item, period: Period, row: Row) -> Row:
+    return jax.tree.map(lambda array: array * shrinkage(period), expect(item, period, row))
+
+
+def safe_ceiling(item: Item, period: Period, floor: Floor) -> jax.Array:
+    """Its terms have both signs, so it is lowered by a share of their size instead."""
+    ceiling = step_ceiling(item, period, floor.row, floor.ceiling)
+    span = len(floor.row.values) + len(period.pmf)
+    size = jnp.abs(ceiling) + 2 * span * (unit_price(period) + jnp.abs(period.holding_cost))
+    return ceiling - jnp.finfo(ceiling.dtype).eps * (ROUNDINGS + len(period.pmf)) * size
+
+
+def best_review(item: Item, period: Period, floor: Floor) -> Floor:
+    """The cost of a review that may order any allowed quantity, which no (s,S) rule can beat."""
+    values, price = floor.row.values, unit_price(period)
+    levels = len(values)
+    costs = with_purchase(item, period, values)
+    above = target_above(item, period, floor.ceiling, levels)
+    if item.lots is None:
+        reached = jnp.minimum(_sliding_minimum(costs, levels, 1, above), above)
+    else:
+        pack, smallest, most = item.lots
+        count = jnp.minimum(most - smallest, levels + pack) // pack + 1
+        reached = shifted(_sliding_minimum(costs, count, pack, above), smallest, above)
+        # Free choice at and below index 0 keeps the row concave there, so that its slope is safe.
+        reached = reached.at[0].set(jnp.minimum(least(costs), above))
+    ordering = period.order_cost + reached
+    if period.unit_cost is not None:
+        level = (indices(levels) + item.lowest).astype(values.dtype)
+        ordering -= price * (level + 4 * jnp.finfo(values.dtype).eps * levels)
+    row = Row(
+        period.review_cost + jnp.minimum(values, ordering), jnp.minimum(floor.row.slope, price)
+    )
+    return Floor(row, period.review_cost + floor.ceiling)
+
+
+def _sliding_minimum(
+    values: jax.Array, count: jax.Array | int, stride: jax.Array | int, fill: jax.Array
+) -> jax.Array:
+    """The least of values[i], values[i + stride], ... (`count` of them), by doubling the span."""
+
+    def double(state: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
+        values, span = state
+        step = jnp.minimum(span, count - span)
+        return jnp.minimum(values, shifted(values, step * stride, fill)), span + step
+
+    return lax.while_loop(lambda state: state[1] < count, double, (values, jnp.int32(1)))[0]
+
+
+def adaptive_bound(item: Item, levels: int, rows: int) -> Bound:
+    """The cost if each review could choose the next review date after seeing the stock."""
+
+    def step(
+        state: tuple[Ring, jax.Array], now: tuple[jax.Array, Period]
+    ) -> tuple[tuple, jax.Array]:
+        (ring, ceiling), (date, period) = state, now
+        ceiling = safe_ceiling(item, period, Floor(ring.envelope(), ceiling))
+        ring = ring._replace(rows=jax.vmap(lambda row: safe_expect(item, period, row))(ring.rows))
+        floor = Floor(ring.envelope(), ceiling)
+        base = least(floor.row.values)
+        ring = ring.push(item, period, date, best_review(item, period, floor).row)
+        return (ring.lowered(base), ceiling - base), base
+
+    (ring, _), bases = lax.scan(
+        step,
+        (Ring.final(item, levels, rows), jnp.zeros_like(item.start_depth)),
+        (indices(item.horizon), item.periods),
+        reverse=True,
+    )
+    return Bound(item.at_start(ring.rows).min(), bases)

@@ -1,0 +1,88 @@
+"""The best policy and the best bound so far for each item of a catalogue."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rss_jax.kernels.backward import Plan
+from rss_jax.kernels.item import Rules
+from rss_jax.kernels.relaxation import ROUNDINGS, Bound
+from rss_jax.model.solution import Results, Status, relative_gap
+from rss_jax.solver.catalogue import Catalogue
+from rss_jax.solver.grids import Grids
+from rss_jax.solver.packing import off_grid, on_grid, to_user
+
+
+@dataclass(eq=False)
+class Incumbents:
+    """Rules are in the kernels' levels. Costs and bounds leave out `settled`."""
+
+    catalogue: Catalogue
+    grids: Grids
+    settled: np.ndarray  # the cost of initial stock that is never touched
+    rules: Rules
+    cost: np.ndarray  # infinite without a policy
+    bound: np.ndarray
+
+    @classmethod
+    def none(cls, catalogue: Catalogue, grids: Grids, settled: np.ndarray) -> "Incumbents":
+        shape = catalogue.mean.shape
+        rules = Rules(np.zeros(shape, bool), *np.zeros((2, *shape), np.int64))
+        return cls(
+            catalogue, grids, settled, rules, *np.full((len(catalogue), 2), [np.inf, -np.inf]).T
+        )
+
+    @property
+    def solved(self) -> np.ndarray:
+        return np.isfinite(self.cost)
+
+    def gap(self, bound: np.ndarray | None = None) -> np.ndarray:
+        bound = self.bound if bound is None else bound
+        return relative_gap(self.cost + self.settled, np.minimum(bound, self.cost) + self.settled)
+
+    def plan(self) -> Plan:
+        """The policies as kernel input."""
+        cost = np.where(self.solved, self.cost, 0).astype(self.catalogue.dtype)
+        return Plan(on_grid(self.rules, self.grids.lowest), cost)  # type: ignore[arg-type]
+
+    def offer(
+        self, items: np.ndarray, grids: Grids, plan: Plan, valid: np.ndarray | bool = True
+    ) -> None:
+        """Keep each valid plan that is cheaper."""
+        cost = np.asarray(plan.cost)
+        better = valid & (cost < self.cost[items])
+        self.cost[items[better]] = cost[better]
+        for mine, theirs in zip(self.rules, off_grid(plan.rules, grids.lowest), strict=True):
+            mine[items[better]] = theirs[better]
+
+    def proven(self, items: np.ndarray, grids: Grids, bound: Bound) -> np.ndarray:
+        """A kernel's bound less the allowances of docs/bounds.md that the kernel does not make."""
+        part = self.catalogue[items]
+        batch, eps = part.batch, np.finfo(part.dtype).eps
+        start, bases = (np.asarray(array, float) for array in bound)
+        value = start + bases.sum(axis=1)
+        step = eps / 2 * (ROUNDINGS + part.windows(grids.levels)[1].max(axis=1))
+        lead = np.minimum(batch.lead_time, batch.periods)
+        rounding = step * (
+            lead * np.abs(value) + 2 * (lead + 1) * batch.salvage_value * grids.levels
+        )
+        # No run costs less than the refund for all the stock that it is given.
+        least = -batch.salvage_value * (np.maximum(batch.initial_stock, 0) + part.supply)
+        value -= rounding + 4 * eps * np.abs(start)
+        return least + (1 - part.left_out) * np.maximum(value - least, 0)
+
+    def tighten(self, items: np.ndarray, grids: Grids, bound: Bound) -> None:
+        self.bound[items] = np.fmax(self.bound[items], self.proven(items, grids, bound))
+
+    def results(self, tolerance: float) -> Results:
+        solved = self.solved
+        results = Results.unsolved(*self.rules.review.shape)
+        for mine, theirs in zip(results.rules, to_user(self.catalogue, self.rules), strict=True):
+            mine[solved] = theirs[solved]
+        results.expected_cost[solved] = (self.cost + self.settled)[solved]
+        bounded = solved & np.isfinite(self.bound)
+        # A bound can pass the cost only by the rounding in that cost.
+        results.lower_bound[bounded] = (np.minimum(self.bound, self.cost) + self.settled)[bounded]
+        results.status[solved] = Status.SOLVED
+        results.status[bounded & (self.gap() <= tolerance)] = Status.OPTIMAL
+        return results
