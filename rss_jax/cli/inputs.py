@@ -50,7 +50,7 @@ def add_method_arguments(parser: argparse.ArgumentParser) -> None:
 def method_options(arguments: argparse.Namespace) -> dict[str, Any]:
     """Only what the user gave, since `solve` refuses an option that does not apply."""
     options = _given(arguments, ("method", "tolerance", "time_limit"))
-    Options.checked(**{"method": Options.method} | options)
+    Options.checked(arguments.method or Options.method, arguments.tolerance, arguments.time_limit)
     return options
 
 

@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -128,9 +130,7 @@ class _Sources:
                 if not lacking:
                     notes.append(f"{flag(name)} is not used: the tables give every item's {name}.")
             elif term.required:
-                self.findings.fail(
-                    plan.items, empty, lambda cell, name=name: self._lack(name, cell)
-                )  # type: ignore[misc]
+                self.findings.fail(plan.items, empty, partial(self._lack, name))
             elif lacking and term.default is not None:
                 notes.append(
                     f"No {name} for {counted(lacking, 'item')}: taken as {term.default:g}."
@@ -192,7 +192,7 @@ class _Sources:
                 for at, fault in faults.items():
                     self.findings.failures[int(part.items[at])] = self._explain(fault, part, at)
                 kept = np.setdiff1d(np.arange(len(part.items)), list(faults))
-                demand = part.demand.rearranged(lambda array, kept=kept: array[kept])  # type: ignore[misc]
+                demand = part.demand.rearranged(itemgetter(kept))
                 part = Part(part.items[kept], part.cells[kept], demand)
             else:
                 return Group(part.items, self.forecast.schedule.periods[part.cells], problem)

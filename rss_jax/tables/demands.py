@@ -12,7 +12,7 @@ from rss_jax.model.demand import Demand, MatchedCounts, NegativeBinomial, Normal
 from rss_jax.model.quantiles import Quantiles
 from rss_jax.model.samples import Samples
 from rss_jax.tables.findings import Findings
-from rss_jax.tables.forecast import Forecast
+from rss_jax.tables.forecast import WIDE, Forecast
 from rss_jax.tables.reading import counted
 
 # Quantiles this near, in standard deviations, to those of a normal only restate its mean and sd.
@@ -73,7 +73,7 @@ def _kinds(
     """Which of these items have each kind of demand, and that demand."""
     layout, values, everyone = forecast.layout, forecast.values, np.ones(len(cells), bool)
     columns = layout.values
-    point = values.get(-1 if layout.periods else columns.mean)  # type: ignore[arg-type]
+    point = values.get(WIDE if columns.mean is None else columns.mean)
     demand: Demand
     if columns.samples or layout.sample is not None:
         if point is None:
@@ -99,7 +99,7 @@ def _kinds(
             return
         levels = np.array(sorted(columns.quantiles))
         quantiles = np.stack([values[columns.quantiles[q]][cells] for q in levels], axis=-1)
-        repair(np.isnan(quantiles).any(axis=-1), "missing interval filled in")
+        repair(np.isnan(quantiles).any(axis=-1), "missing interval estimated")
         repair(_uncross(quantiles), "crossing quantiles sorted")
         if given is not None and mean is not None:
             sd, normal = _normal_spread(levels, quantiles, given)
@@ -126,12 +126,14 @@ def _family(mean: np.ndarray, sd: np.ndarray | None, distribution: str | None) -
             f"--distribution {distribution} needs an sd, an interval or samples, but the forecast "
             "has only means. Name a column of standard deviations with --sd-column."
         )
-    family = {None: MatchedCounts, "normal": Normal, "negative-binomial": NegativeBinomial}
-    return family[distribution](mean, np.where(np.isnan(sd), np.sqrt(mean), sd))
+    sd = np.where(np.isnan(sd), np.sqrt(mean), sd)
+    if distribution == "normal":
+        return Normal(mean, sd)
+    return MatchedCounts(mean, sd) if distribution is None else NegativeBinomial(mean, sd)
 
 
 def _from_samples(samples: np.ndarray, repair: Repair) -> Demand:
-    negative = (samples < 0).any(axis=-1)
+    negative = samples.min(axis=-1) < 0
     repair(negative, "negative samples raised to zero, keeping the mean")
     repair(np.full(negative.shape, samples.shape[-1] == 1), "lone sample taken as certain")
     mean = np.maximum(samples[negative].mean(axis=-1, keepdims=True), 0)
@@ -144,7 +146,7 @@ def _from_samples(samples: np.ndarray, repair: Repair) -> Demand:
 
 def _uncross(quantiles: np.ndarray) -> np.ndarray:
     """Sort each cell's quantiles in place, around any that are missing, and say where."""
-    crossed = (np.fmax.accumulate(quantiles, axis=-1) > quantiles).any(axis=-1)
+    crossed = np.asarray((np.fmax.accumulate(quantiles, axis=-1) > quantiles).any(axis=-1))
     rows = quantiles[crossed]
     ordered = np.sort(rows, axis=-1)
     rows[~np.isnan(rows)] = ordered[~np.isnan(ordered)]
@@ -171,9 +173,11 @@ def _normal_spread(
 def _with_median(
     levels: np.ndarray, quantiles: np.ndarray, mean: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """One quantile gives no shape, so the mean serves as the median too."""
-    both = np.stack([np.where(np.isnan(quantiles[..., 0]), mean, quantiles[..., 0]), mean], axis=-1)
-    return np.sort(np.append(levels, 0.5)), np.sort(both, axis=-1)
+    """One quantile gives no shape, so the mean serves as the median too, as far as it can."""
+    given = np.where(np.isnan(quantiles[..., 0]), mean, quantiles[..., 0])
+    if levels[0] > 0.5:
+        return np.append(0.5, levels), np.stack([np.minimum(mean, given), given], axis=-1)
+    return np.append(levels, 0.5), np.stack([given, np.maximum(mean, given)], axis=-1)
 
 
 def _filled(levels: np.ndarray, quantiles: np.ndarray, mean: np.ndarray | None) -> np.ndarray:

@@ -15,15 +15,18 @@ from rss_jax.tables.numbers import Numbers, numbers
 from rss_jax.tables.reading import Reading, counted, quoted
 from rss_jax.tables.schedule import Schedule, schedule
 from rss_jax.tables.table import Labels, Table, combined, merged
-from rss_jax.tables.terms import Cells, not_a_number, shares, term_values
+from rss_jax.tables.terms import Cells, shares, term_cells
+
+WIDE = -1
+"""Stands for the period columns of a wide table, taken as one column of means."""
 
 
 @dataclass(frozen=True, eq=False)
 class Forecast:
     """`values` and `terms` have a number for each cell of the `schedule`.
 
-    The keys of `values` are `layout.values.columns`, or -1 for the body of a wide table. `ids`
-    and `labels` (of periods) keep the types that the table gave them.
+    The keys of `values` are `layout.values.columns`, or `WIDE`. `ids` and `labels` (of periods)
+    keep the types that the table gave them.
     """
 
     table: Table
@@ -54,7 +57,7 @@ def read_forecast(table: Table, reading: Reading, findings: Findings) -> Forecas
     )
     if layout.periods:
         rows, periods, cells = _unpivoted(table, layout, read, items, findings)
-        read[-1] = cells
+        read[WIDE] = cells
     else:
         rows, periods = np.arange(len(table)), _periods(table, layout)
     paths = None if layout.sample is None else table.labels(layout.sample).codes[rows]
@@ -64,19 +67,21 @@ def read_forecast(table: Table, reading: Reading, findings: Findings) -> Forecas
     )
 
     values = {}
-    for column in [-1] if layout.periods else layout.values.columns:
-        cells = Numbers(*(part[plan.cells if column < 0 else plan.rows] for part in read[column]))
-        where = np.array(layout.periods)[plan.periods] if column < 0 else column
+    for column in [WIDE] if layout.periods else layout.values.columns:
+        order = plan.cells if layout.periods else plan.rows
+        cells = Numbers(*(part[order] for part in read[column]))
+        where = np.array(layout.periods)[plan.periods] if layout.periods else column
         values[column] = _checked(table, layout, plan, cells, where, findings)
-    given = {}
-    for name, column in terms.items():
-        term, bad = term_values(name, read[column])
+    if layout.values.quantiles and layout.values.mean is None:
         findings.fail(
             plan.items,
-            bad[plan.rows],
-            lambda cell, column=column: not_a_number(table, column, plan.rows[cell]),  # type: ignore[misc]
+            np.logical_and.reduce([np.isnan(column) for column in values.values()]),
+            lambda cell: f"{table.place(plan.rows[cell])} has no forecast.",
         )
-        given[name] = Cells(term[plan.rows], plan.rows, table)
+    given = {
+        name: term_cells(name, table, column, read[column], plan.rows, plan.items, findings)
+        for name, column in terms.items()
+    }
     if reading.first_period is None:
         _mind_history(table, plan, reading, findings)
 
@@ -129,14 +134,12 @@ def _periods(table: Table, layout: Layout) -> Labels:
 def _unpivoted(
     table: Table, layout: Layout, read: dict[int, Numbers], items: np.ndarray, findings: Findings
 ) -> tuple[np.ndarray, Labels, Numbers]:
-    """A wide table's cells with their rows and periods. Empty ends shorten an item's horizon."""
-    if len(layout.periods) > limits.PERIODS:
-        raise InputError(f"{table.name} is over the limit of {limits.PERIODS:,} periods")
+    """A wide table's cells with their rows and periods. An empty end shortens the horizon."""
     texts = [table.headers[column] for column in layout.periods]
     parts = zip(*(read[column] for column in layout.periods), strict=True)
     grid = Numbers(*(np.stack(part, axis=1) for part in parts))
     filled = np.isfinite(grid.values) | grid.bad | grid.dash
-    begun = np.logical_or.accumulate(filled, axis=1)
+    begun = np.logical_or.accumulate(filled.any(axis=0))
     ended = ~np.logical_or.accumulate(filled[:, ::-1], axis=1)[:, ::-1]
     findings.fail(items, ended[:, 0], lambda row: f"{table.place(row)} has no forecast.")
     short = np.flatnonzero(ended[:, filled.any(axis=0)].any(axis=1) & ~ended[:, 0])

@@ -41,7 +41,8 @@ def header_row(top: Sequence[Sequence[str]]) -> int | None:
     for k, cells in filled.items():
         # Saved row names have no header.
         unnamed = len(cells) > 1 and plain(top[k][0]) in ("", "pointforecast")
-        if len(cells) + unnamed >= usual and known[k] >= known.get(k + 1, 0):
+        captions = any(cell.endswith(":") for cell in cells)
+        if len(cells) + unnamed >= usual and known[k] >= known.get(k + 1, 0) and not captions:
             return k
     return best
 

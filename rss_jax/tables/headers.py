@@ -21,14 +21,17 @@ def _names(text: str) -> tuple[str, ...]:
 SERIES = _names("item uniqueid itemid seriesid timeseriesid series")
 PRODUCT = _names(
     "sku skuid skucode itemcode itemnumber itemno productid productcode partnumber partno "
-    "articlenumber artikelnummer product article artikel articulo producto produit material part "
+    "articlenumber artikelnr artikelnummer product article artikel articulo producto produit material part "
     "id itemname productname"
 )
 PLACE = _names(
     "store storeid location locationid warehouse warehouseid site siteid plant branch depot dc "
     "shop region channel targetname"
 )
-DESCRIPTION = _names("description name itemname productname itemdescription notes comment unit uom")
+DESCRIPTION = _names(
+    "description itemdescription productdescription bezeichnung name itemname productname notes "
+    "comment unit uom"
+)
 PERIOD = _names(
     "period ds forecasttimestamp timestamp date datetime time weekstart weekstarting weekending "
     "yearweek yearmonth forecastdate week month quarter day step horizon t periode periodo datum "
@@ -41,7 +44,7 @@ MEAN = _names(
 QUANTITY = _names("demand quantity qty units value prediction sales prognose prevision menge")
 MEDIAN = _names("median predictions timesfm")
 SD = _names(
-    "sd std stdev stddev standarddeviation sigma standarderror stderr se sddemand demandsd "
+    "sd std stdev stdv stddev standarddeviation sigma standarderror stderr se sddemand demandsd "
     "demandstd forecastsd forecaststd"
 )
 LOWER = _names("yhatlower predictionintervallowerbound forecastlower lower lowerbound lo low")

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, field
 
 from rss_jax.model.checks import InputError
-from rss_jax.tables import headers
+from rss_jax.tables import headers, limits
 from rss_jax.tables.headers import is_index, plain
 from rss_jax.tables.keys import key_columns
 from rss_jax.tables.models import Values, value_columns
@@ -14,6 +14,7 @@ from rss_jax.tables.reading import Reading, flag, quoted
 from rss_jax.tables.table import Table
 from rss_jax.tables.terms import term_columns
 
+_SUBTOTAL = re.compile(r"q[1-4]\b.*|.*[\d\W]q[1-4]|fy ?\d+|(19|20)\d\d", re.IGNORECASE)
 _QUANTILES = ("p50", "p90", "p95", "q50", "q90", "q95")
 
 
@@ -68,8 +69,13 @@ def recognise(table: Table, reading: Reading) -> Layout:
         sample=column("sample_column", headers.SAMPLE),
         terms=term_columns(table),
     )
+    if reading.period_column is None and layout.period is not None:
+        # A date that is the same in every row is when the forecast was made.
+        named = (table.find([name]) for name in headers.PERIOD)
+        varied = (k for k in named if k is not None and _varies(table, k))
+        layout.period = next(varied, layout.period)
     if reading.sample_column is None and layout.sample is not None:
-        single = len(table.labels(layout.sample).texts) == 1
+        single = not _varies(table, layout.sample)
         layout.sample = None if single and table.find(headers.MEAN) is not None else layout.sample
     free = [k for k in range(len(table.headers)) if k not in layout.columns]
     periods = [k for k in free if is_period(table.headers[k])]
@@ -95,6 +101,10 @@ def _top(table: Table, column: int) -> list[str]:
     return [table.cell(column, row) for row in range(min(len(table), 20))]
 
 
+def _varies(table: Table, column: int) -> bool:
+    return len(set(_top(table, column))) > 1 or len(table.labels(column).texts) > 1
+
+
 def _possible_keys(table: Table, layout: Layout, free: list[int]) -> list[int]:
     """With no usual name for the id: the columns before the period, or else those of text."""
     spare = [
@@ -113,7 +123,7 @@ def _is_wide(table: Table, layout: Layout, periods: list[int], reading: Reading)
     if layout.period is None:
         return len(periods) > (table.find(headers.MEAN) is not None)
     # A column such as "Year" or "Date" may only describe the sheet.
-    constant = len(periods) > 1 and len(table.labels(layout.period).texts) == 1
+    constant = len(periods) > 1 and not _varies(table, layout.period)
     return constant and reading.period_column is None
 
 
@@ -123,12 +133,17 @@ def _wide(table: Table, layout: Layout, periods: list[int], reading: Reading) ->
         f"{table.name} has one column a period. If it has a period column instead, name that "
         "with --period-column.",
     )
+    if len(periods) > limits.PERIODS:
+        raise InputError(f"{table.name} is over the limit of {limits.PERIODS:,} periods")
+    # Quarters and years among shorter periods are their subtotals.
+    finer = [k for k in periods if not _SUBTOTAL.fullmatch(table.headers[k])]
+    periods = finer if len(finer) > len(periods) / 2 else periods
     attribute, layout.period, layout.periods = layout.period, None, periods
     others = [k for k in range(len(table.headers)) if k not in (*layout.columns, attribute)]
     for column in others:
         header = table.headers[column]
         # A mistyped first or last period would otherwise shorten the horizon without a gap.
-        mistyped = sum(map(str.isdigit, header)) > 4 and column >= periods[0] - 1
+        mistyped = sum(map(str.isdigit, header)) > 5 and column >= periods[0] - 1
         if (mistyped or (not header and column > periods[0])) and is_numeric(table, column):
             raise InputError(
                 f"column {column + 1} of {table.name} has numbers, but its header {header!r} is "

@@ -20,6 +20,7 @@ _PERCENTILE = re.compile(
     re.I,
 )
 _NAMED = re.compile(r"(?P<model>.+?)[-_ .]+(?P<part>median|mean|sd|std)", re.I)
+_NOT_DEMAND = re.compile(r"price|cost|revenue|stock|inventory|[$€£]", re.I)
 _SAMPLE = re.compile(r"(.*[-_ ]s|(.*[-_ ])?(sample|path|draw|sim)[-_ ]*)\d+", re.I)
 
 
@@ -143,7 +144,10 @@ def _points(
     # In the tables of statsforecast and its kin, any other column of numbers is a model.
     if table.find(["ds"]) is None and (models or shared.quantiles):
         return wanted + owned + (named or ([] if models else _among(table, bare, headers.QUANTITY)))
+    parameters = tuple(f"{model}-" for model in models)  # Such as neuralforecast's M-scale.
     others = [k for k in bare if is_numeric(table, k)]
+    others = [k for k in others if not table.headers[k].startswith(parameters)]
+    others = [k for k in others if not _NOT_DEMAND.search(table.headers[k])]
     others = [k for k in others if sampled or plain(table.headers[k]) not in headers.ACTUAL]
     if not models:
         others = _among(table, bare, headers.QUANTITY) or others

@@ -24,15 +24,15 @@ _REWRITES = (
     (r"^\((.+)\)$|^([\d., ]+)-$", r"-\1\2"),
 )
 _NARROW = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+# A cell whose point can only be a decimal point. With one, Arrow's fast cast is safe to try.
 _POINTED = r"^-?(0\.\d|\d+\.(\d{1,2}|\d{4,})$)"
 
 
 def _grammar(decimal: str, thousands: str) -> str:
-    # Groups of two are India's lakhs and crores.
-    whole = rf"(\d+|[1-9]\d{{0,2}}([{thousands}{_GROUP}]\d{{3}})+|[1-9]\d?(,\d\d)+,\d{{3}})"
-    if decimal == ",":
-        whole = whole.rpartition("|")[0] + ")"
-    return rf"^[-+]?({whole}([{decimal}]\d*)?|[{decimal}]\d+)([eE][-+]?\d+)?$"
+    grouped = rf"[1-9]\d{{0,2}}([{thousands}{_GROUP}]\d{{3}})+"
+    if thousands == ",":
+        grouped += r"|[1-9]\d?(,\d\d)+,\d{3}"  # India's lakhs and crores.
+    return rf"^[-+]?((\d+|{grouped})([{decimal}]\d*)?|[{decimal}]\d+)([eE][-+]?\d+)?$"
 
 
 class Numbers(NamedTuple):
@@ -115,9 +115,9 @@ def _read(table: Table, column: int, share: bool) -> _Readings:
     ):
         raise table.wrong_type(column, "numbers")
     values = cells.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
-    values, none = np.where(np.isinf(values), np.nan, values), np.zeros(len(values), bool)
-    bad = pc.is_inf(cells.cast(pa.float64(), safe=False)).fill_null(False)
-    return _Readings(np.arange(len(values)), values, values, _mask(bad), none, marks)
+    bad = np.isinf(values)
+    values = np.where(bad, np.nan, values)
+    return _Readings(np.arange(len(values)), values, values, bad, np.zeros_like(bad), marks)
 
 
 def _from_text(cells: pa.Array, share: bool) -> _Readings:

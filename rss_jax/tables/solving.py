@@ -79,7 +79,7 @@ def _message(status: Status, catalogue: Catalogue, item: int) -> str:
     """The status speaks for itself when all went well, so that messages mark what to look at."""
     own = "" if status in (Status.OPTIMAL, Status.SOLVED) else status.message
     if item in catalogue.findings.failures:
-        own = ""
+        return catalogue.findings.message(item)
     return f"{own} {catalogue.findings.message(item)}".strip()
 
 

@@ -44,18 +44,28 @@ def shares(columns: Mapping[str, int]) -> list[int]:
     return [column for name, column in columns.items() if TERMS[name].high <= 1]
 
 
-def term_values(name: str, cells: Numbers) -> tuple[np.ndarray, np.ndarray]:
-    """The values and which cells are bad. A dash may mean zero or nothing, so both must agree."""
-    if TERMS[name].default == 0:
-        return np.where(cells.dash, 0, cells.values), cells.bad
-    return cells.values, cells.bad | cells.dash
-
-
-def not_a_number(table: Table, column: int, row: int) -> str:
-    return (
-        f"{table.place(row)}: {table.cell(column, row)!r} in column {table.headers[column]!r} "
-        "is not a number."
+def term_cells(
+    name: str,
+    table: Table,
+    column: int,
+    read: Numbers,
+    rows: np.ndarray,
+    items: np.ndarray,
+    findings: Findings,
+) -> Cells:
+    """The term in these `rows` of a column, where -1 is no row. A bad cell fails its item."""
+    # A dash may mean zero or nothing, so it passes only where the two agree.
+    zero = read.dash & (TERMS[name].default == 0)
+    bad = read.bad | (read.dash & ~zero)
+    findings.fail(
+        items,
+        (rows >= 0) & bad[rows],
+        lambda at: (
+            f"{table.place(rows[at])}: {table.cell(column, rows[at])!r} in column "
+            f"{table.headers[column]!r} is not a number."
+        ),
     )
+    return Cells(np.where(rows >= 0, np.where(zero, 0, read.values)[rows], np.nan), rows, table)
 
 
 def note_unused(
@@ -104,17 +114,15 @@ def item_terms(
     rows = np.array([row_of.get(item, -1) for item in found.wanted])
     _report_unmatched(table, keys, found.wanted, row_of, findings)
 
-    items, terms = np.arange(len(rows)), {}
-    original, clash = first[found.rows.codes], np.full(len(table), -1)
+    if len(row_of) < len(table) and table.find(["period", "ds", "week", "month"]) is not None:
+        findings.notes.append("Costs by period go in the forecast table, not the items table.")
+    items = np.arange(len(rows))
     read = numbers(table, list(columns.values()), decimal, shares(columns))
-    for name, column in columns.items():
-        values, bad = term_values(name, read[column])
-        findings.fail(
-            items,
-            (rows >= 0) & bad[rows],
-            lambda item, column=column: not_a_number(table, column, rows[item]),  # type: ignore[misc]
-        )
-        terms[name] = Cells(np.where(rows >= 0, values[rows], np.nan), rows, table)
+    terms = {
+        name: term_cells(name, table, column, read[column], rows, items, findings)
+        for name, column in columns.items()
+    }
+    original, clash = first[found.rows.codes], np.full(len(table), -1)
     repeats = np.flatnonzero(original != np.arange(len(table)))[::-1]
     clash[original[repeats]] = repeats
     findings.fail(

@@ -130,6 +130,9 @@ def test_a_planners_sheet(read):
         ("2,1,Ware\n2,1,A\n2,1,B", ["A", "B"]),
         (",0,1\nA,1,2\nB,1,2", ["A", "B"]),
         ("SKU,Year,Jan,Feb\nA,2024,1,2", ["A"]),
+        ("SKU,Feb 2024,Mar 2024,Q1 2024\nA,1,2,3", ["A"]),
+        ("Report for:,North,today\nWare,1,2\nA,1,2", ["A"]),
+        ("item,date,week,mean\nA,2024-01-01,1,1\nA,2024-01-01,2,2", ["A"]),
         ("item_id,location,date,mean\nA,x,1,1\nA,x,2,2\nA,y,1,1\nA,y,2,2", ["A-x", "A-y"]),
         ("upc,date,mean\n11,1,1\n11,2,2\n12,1,1\n12,2,2", ["11", "12"]),
         ("item,year,week,qty\nA,2025,1,2\nA,2024,52,1", ["A"]),
@@ -137,6 +140,19 @@ def test_a_planners_sheet(read):
 )
 def test_key_columns(read, table, ids):
     assert read(table).means == {item: [1, 2] for item in ids}
+
+
+@pytest.mark.parametrize("table", ["item,1,2\nA,,3\nB,1,2", "item,period,p10,p90\nA,1,,\nB,1,1,3"])
+def test_an_empty_forecast_fails_its_item_alone(read, table):
+    found = read(table)
+    assert found.failures["A"].startswith("row 2 of forecast.csv")
+    assert list(found.means) == ["B"]
+
+
+def test_a_mean_and_one_quantile(read):
+    found = read("item,period,mean,p90\nA,1,5,9\nA,2,5,4")
+    assert found.means == {"A": [5, 5]}
+    assert found.quantiles("A", [0.9]) == [9]
 
 
 def test_rows_of_measures_are_not_items(read):
@@ -202,14 +218,14 @@ def test_repairs_are_counted_in_one_note_and_marked_on_the_item(read):
     assert found.messages["certain"] == ""
     (note,) = [line for line in found.notes.splitlines() if line.startswith("Repaired 4 items")]
     assert "crossing quantiles sorted in 1 period" in note
-    assert "missing interval filled in in 3 periods" in note
+    assert "missing interval estimated in 3 periods" in note
 
 
 @pytest.mark.parametrize(
     ("table", "options", "message"),
     [
         ("item,mean\nA,1", {}, "--period-column"),
-        ("item,period,note\nA,1,x", {}, "--mean-column"),
+        ("item,period,note,price\nA,1,x,5", {}, "--mean-column"),
         ("item,period,mean,Mean\nA,1,1,2", {}, "same column more than once"),
         ("item,period,mean\nA,1,1\n,2,1", {}, "row 3 of forecast.csv has no id"),
         ("item,period,mean\nA,1,1", {"mean_column": "maen"}, "Did you mean 'mean'"),
