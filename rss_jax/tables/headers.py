@@ -21,8 +21,8 @@ def _names(text: str) -> tuple[str, ...]:
 SERIES = _names("item uniqueid itemid seriesid timeseriesid series")
 PRODUCT = _names(
     "sku skuid skucode itemcode itemnumber itemno productid productcode partnumber partno "
-    "articlenumber artikelnr artikelnummer product article artikel articulo producto produit material part "
-    "id itemname productname"
+    "articlenumber artikelnr artikelnummer product article artikel articulo producto "
+    "produit material part id itemname productname"
 )
 PLACE = _names(
     "store storeid location locationid warehouse warehouseid site siteid plant branch depot dc "

@@ -19,16 +19,17 @@ from rss_jax.tables.read import STANDARD_STREAM, files
 from rss_jax.tables.text import escaped, spelt
 
 _FORMATS = {"": ",", ".csv": ",", ".txt": ",", ".tsv": "\t", ".parquet": "parquet", ".xlsx": "xlsx"}
+_STDOUT = (STANDARD_STREAM, "/dev/stdout")
 _NOT_XML = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
 
 
 def check_destinations(destinations: Sequence[str], sources: Sequence[str] = ()) -> None:
     """Refuse now what would fail, or destroy an input, after a long solve."""
     inputs = [Path(path) for path, _ in files(sources) if Path(path).is_file()]
-    places = [name if name == STANDARD_STREAM else Path(name).resolve() for name in destinations]
+    places = [STANDARD_STREAM if name in _STDOUT else Path(name).resolve() for name in destinations]
     for name, place in zip(destinations, places, strict=True):
         if places.count(place) > 1 and name != os.devnull:
-            shown = "standard output" if name == STANDARD_STREAM else name
+            shown = "standard output" if name in _STDOUT else name
             raise InputError(f"two tables cannot both be written to {shown}")
         if isinstance(place, str) or _is_stream(name):
             continue
@@ -73,7 +74,7 @@ def write_tables(tables: Mapping[str, pa.Table]) -> None:
             draft.unlink(missing_ok=True)
     # Streams come last, so that a reader who closes the pipe early does not cost the files.
     for name, table in tables.items():
-        if name == STANDARD_STREAM:
+        if name in _STDOUT:
             with _reported("standard output"):
                 _write(table, sys.stdout.buffer, name)
                 sys.stdout.buffer.flush()
@@ -86,7 +87,7 @@ def _is_stream(name: str) -> bool:
     """Standard output, a device or a pipe, none of which can be replaced by a finished file."""
     path = Path(name)
     special = path.exists() and not path.is_file() and not path.is_dir()
-    return special or name in (STANDARD_STREAM, "/dev/stdout", "/dev/stderr")
+    return special or name in (*_STDOUT, "/dev/stderr")
 
 
 def _draft(place: Path) -> Path:

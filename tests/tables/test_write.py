@@ -89,7 +89,7 @@ def test_a_link_and_a_files_permissions_survive(tmp_path):
         (["."], "is a folder"),
         (["out.json"], "must end in"),
         (["out.csv", "./out.csv"], "both be written"),
-        (["-", "-"], "standard output"),
+        (["-", "/dev/stdout"], "standard output"),
         (["./in.csv"], "one of the inputs"),
     ],
 )
