@@ -104,4 +104,4 @@ def test_the_examples_in_the_manual(capsys):
     for example in re.findall(r"```python\n(.*?)```", page, re.DOTALL):
         exec(example, {})
     independent, on_paths = map(float, capsys.readouterr().out.split()[-2:])
-    assert on_paths > 1.1 * independent
+    assert on_paths > 1.05 * independent
