@@ -101,17 +101,18 @@ def heuristic(item: Item, levels: int, rows: int, quick: bool = False) -> tuple[
     )
 
 
-def reweighted(item: Item, openings: jax.Array, rows: int) -> Plan:
+def reweighted(item: Item, openings: jax.Array, rows: int, longest: jax.Array) -> Plan:
     """`openings` is `(periods, levels)`: the chance of each opening level under some policy."""
 
-    def real(ring: Ring, costs: jax.Array) -> jax.Array:
-        return jnp.where(ring.dates > item.end, jnp.inf, costs)
+    def real(ring: Ring, date: jax.Array | int, costs: jax.Array) -> jax.Array:
+        latest = jnp.clip(date + longest, ring.dates.min(), item.end)
+        return jnp.where(ring.dates > latest, jnp.inf, costs)
 
     def step(ring: Ring, now: tuple[jax.Array, Period, jax.Array]) -> tuple[Ring, _Step]:
         date, period, chances = now
         ring = ring.expect(item, period)
         decisions = jax.vmap(lambda row: decide(item, period, row, chances))(ring.rows)
-        costs = real(ring, (decisions.row.values * chances[None]).sum(axis=1))
+        costs = real(ring, date, (decisions.row.values * chances[None]).sum(axis=1))
         choice = ring.choose(costs, rounding(period, costs.min()))
         decision = jax.tree.map(lambda array: array[choice], decisions)
         base = jax.vmap(least)(ring.rows.values).min()
@@ -124,7 +125,7 @@ def reweighted(item: Item, openings: jax.Array, rows: int) -> Plan:
         (indices(item.horizon), item.periods, openings),
         reverse=True,
     )
-    return _finish(item, ring, steps, real(ring, item.at_start(ring.rows)))[0]
+    return _finish(item, ring, steps, real(ring, -1, item.at_start(ring.rows)))[0]
 
 
 def _finish(item: Item, ring: Ring, steps: _Step, costs: jax.Array) -> tuple[Plan, jax.Array]:

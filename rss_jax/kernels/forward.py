@@ -95,7 +95,8 @@ def flows(item: Item, rules: Rules, levels: int) -> tuple[Flows, jax.Array]:
         _, service = lax.fori_loop(
             0, jnp.minimum(item.lead_time, item.horizon), wait, (start, service)
         )
-    return Flows(*service, orders, ordered), spills(item, rules, masses)
+    stock, shortage, unmet, stockout = service
+    return Flows(stock, shortage, unmet, stockout, orders, ordered), spills(item, rules, masses)
 
 
 def _service(item: Item, period: Period, mass: Mass, closing: jax.Array) -> _Service:

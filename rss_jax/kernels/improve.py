@@ -1,4 +1,4 @@
-"""Policy improvement: run a policy forward, and choose again for the levels that it really meets."""
+"""Policy improvement: run a policy forward, and choose again for the levels that it meets."""
 
 from typing import NamedTuple
 
@@ -8,7 +8,10 @@ from jax import lax
 
 from rss_jax.kernels.backward import Plan, reweighted
 from rss_jax.kernels.forward import openings
-from rss_jax.kernels.item import Item, Rules, select
+from rss_jax.kernels.item import Item, Rules, indices, select
+
+SPARE_PERIODS = 1
+"""How much longer than the plan's longest cycle a new one may be."""
 
 _WORTHWHILE = 1e-3  # A pass that saves less than this share of the cost is its start's last.
 
@@ -21,6 +24,13 @@ class _Search(NamedTuple):
     restart: jax.Array  # passes for the second start, until it begins
 
 
+def longest_cycle(item: Item, review: jax.Array) -> jax.Array:
+    """The longest cycle to try. It follows from the item alone, whatever shape the item runs in."""
+    dates = indices(item.horizon)
+    since = dates - lax.cummax(jnp.where(review, dates, -1))
+    return jnp.where(dates < item.end, since, 0).max() + 1 + SPARE_PERIODS
+
+
 def improve(
     item: Item, plan: Plan, enough: jax.Array, levels: int, rows: int, passes: tuple[int, int]
 ) -> Plan:
@@ -29,13 +39,14 @@ def improve(
     The second start finds plans with many reviews, which pay where reviews are cheap. `passes` is
     the most for each start. The result is never worse than the plan.
     """
+    longest = longest_cycle(item, plan.rules.review)
     allowed = item.periods.can_review
     always = plan.rules._replace(
         review=jnp.ones(item.horizon, bool) if allowed is None else allowed
     )
 
     def again(search: _Search) -> _Search:
-        new = reweighted(item, openings(item, search.rules, levels).chances, rows)
+        new = reweighted(item, openings(item, search.rules, levels).chances, rows, longest)
         best = select(new.cost < search.best.cost, new, search.best)
         gaining = new.cost < search.cost - _WORTHWHILE * jnp.abs(new.cost)
         onward = _Search(best, new.rules, new.cost, search.left - 1, search.restart)

@@ -5,10 +5,10 @@ import jax.numpy as jnp
 
 from rss_jax.kernels import backward, forward, frontier
 from rss_jax.kernels.backward import CutOff, Plan
-from rss_jax.kernels.improve import improve
+from rss_jax.kernels.improve import improve, longest_cycle
 from rss_jax.kernels.item import Item, Rules
 from rss_jax.kernels.lead_time import without_lead_time
-from rss_jax.kernels.relaxation import Bound, adaptive_bound
+from rss_jax.kernels.relaxation import Bound, adaptive_bound, with_safe_refund
 from rss_jax.model.evaluation import Flows
 
 
@@ -17,8 +17,12 @@ def heuristic(item: Item, levels: int, rows: int, quick: bool = False) -> tuple[
     plan, cut_off = backward.heuristic(item, levels, rows, quick)
     if item.lots is not None:
         # The paper's choice of cycle assumes that every order reaches S, and lots do not.
+        optional = (item.periods.can_review & ~item.periods.must_review).sum()
+        short = jnp.minimum(longest_cycle(item, plan.rules.review), optional) >= rows
         plan = improve(item, plan, -jnp.inf + plan.cost, levels, rows, passes=(3, 3))
-        cut_off = cut_off._replace(bottom=cut_off.bottom | _spills(item, plan, levels))
+        cut_off = CutOff(
+            cut_off.top, cut_off.bottom | _spills(item, plan, levels), cut_off.cycle | short
+        )
     return plan._replace(cost=plan.cost + fixed_cost), cut_off
 
 
@@ -27,7 +31,7 @@ def quick_heuristic(item: Item, levels: int, rows: int) -> tuple[Plan, CutOff]:
 
 
 def bound(item: Item, levels: int, rows: int) -> Bound:
-    item, fixed_cost = without_lead_time(item, levels)
+    item, fixed_cost = without_lead_time(with_safe_refund(item), levels)
     found = adaptive_bound(item, levels, rows)
     return found._replace(start=found.start + fixed_cost)
 
@@ -36,20 +40,20 @@ def auto(
     item: Item, plan: Plan, tolerance: jax.Array, levels: int, rows: int
 ) -> tuple[Plan, Bound]:
     """A bound, and the plan improved unless the bound already shows it to be good enough."""
+    found = bound(item, levels, rows)
+    if item.lots is not None:  # The heuristic has been through the improvement.
+        return plan, found
     item, fixed_cost = without_lead_time(item, levels)
-    found = adaptive_bound(item, levels, rows)
-    plan = plan._replace(cost=plan.cost - fixed_cost)
-    if item.lots is None:  # Otherwise the heuristic has been through this.
-        # Half the tolerance leaves room for the allowances that the host takes off the bound.
-        enough = found.start + found.bases.sum() + tolerance / 2 * jnp.abs(plan.cost + fixed_cost)
-        plan = improve(item, plan, enough, levels, rows, passes=(3, 2))
-    return plan._replace(cost=plan.cost + fixed_cost), found._replace(
-        start=found.start + fixed_cost
+    # Half the tolerance leaves room for the allowances that the host takes off the bound.
+    enough = found.start + found.bases.sum() + tolerance / 2 * jnp.abs(plan.cost) - fixed_cost
+    plan = improve(
+        item, plan._replace(cost=plan.cost - fixed_cost), enough, levels, rows, passes=(3, 2)
     )
+    return plan._replace(cost=plan.cost + fixed_cost), found
 
 
 def search(item: Item, order_up_to: jax.Array, levels: int, rows: int) -> frontier.Search:
-    item, fixed_cost = without_lead_time(item, levels)
+    item, fixed_cost = without_lead_time(with_safe_refund(item), levels)
     found = frontier.search(item, order_up_to, levels, width=rows)
     return found._replace(bound=found.bound._replace(start=found.bound.start + fixed_cost))
 

@@ -13,7 +13,7 @@ from jax import lax
 from rss_jax.kernels.ceiling import step_ceiling, target_above
 from rss_jax.kernels.demand_step import expect
 from rss_jax.kernels.item import BLOCK, Item, Period, Row, indices
-from rss_jax.kernels.ordering import least, shifted, unit_price, with_purchase
+from rss_jax.kernels.ordering import least, shifted, unit_price
 from rss_jax.kernels.ring import Ring
 
 ROUNDINGS = 40
@@ -34,9 +34,19 @@ class Bound(NamedTuple):
 
 def shrinkage(period: Period) -> jax.Array:
     """A factor that takes a rounded sum of non-negative terms below the exact sum."""
-    blocks = len(period.pmf) // BLOCK if period.blocks is None else period.blocks
+    blocks = period.pmf.shape[-1] // BLOCK if period.blocks is None else period.blocks
     dtype = period.pmf.dtype
     return 1 - jnp.finfo(dtype).eps / 2 * jnp.asarray(ROUNDINGS + blocks, dtype)
+
+
+def with_safe_refund(item: Item) -> Item:
+    """Shrinking would raise a negative holding cost, which is a salvage value, so enlarge it."""
+    periods, lead = item.periods, 0 if item.lead_time is None else item.lead_time
+    if periods.unit_cost is None:
+        return item
+    growth = 1 + 3 * (lead + 1) * (1 - shrinkage(periods).min())
+    holding = periods.holding_cost * jnp.where(periods.holding_cost < 0, growth, 1)
+    return item._replace(periods=periods._replace(holding_cost=holding))
 
 
 def safe_expect(item: Item, period: Period, row: Row) -> Row:
@@ -55,7 +65,10 @@ def best_review(item: Item, period: Period, floor: Floor) -> Floor:
     """The cost of a review that may order any allowed quantity, which no (s,S) rule can beat."""
     values, price = floor.row.values, unit_price(period)
     levels = len(values)
-    costs = with_purchase(item, period, values)
+    level = (indices(levels) + item.lowest).astype(values.dtype)
+    # The purchase is a difference of two large terms, so each is rounded the safe way.
+    margin = 4 * jnp.finfo(values.dtype).eps * jnp.abs(level)
+    costs = values if period.unit_cost is None else values + price * (level - margin)
     above = target_above(item, period, floor.ceiling, levels)
     if item.lots is None:
         reached = jnp.minimum(_sliding_minimum(costs, levels, 1, above), above)
@@ -67,8 +80,7 @@ def best_review(item: Item, period: Period, floor: Floor) -> Floor:
         reached = reached.at[0].set(jnp.minimum(least(costs), above))
     ordering = period.order_cost + reached
     if period.unit_cost is not None:
-        level = (indices(levels) + item.lowest).astype(values.dtype)
-        ordering -= price * (level + 4 * jnp.finfo(values.dtype).eps * levels)
+        ordering -= price * (level + margin)
     row = Row(
         period.review_cost + jnp.minimum(values, ordering), jnp.minimum(floor.row.slope, price)
     )

@@ -15,6 +15,7 @@ Kernel = Callable[..., Any]
 _CPU_OPTIONS = {
     # Otherwise a step's many small operations hop between threads, at twice the CPU time.
     "xla_cpu_enable_concurrency_optimized_scheduler": False,
+    "xla_cpu_enable_fast_min_max": True,  # The kernels never compare a NaN.
     "xla_cpu_prefer_vector_width": 512,
 }
 

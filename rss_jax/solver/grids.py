@@ -8,8 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from rss_jax.kernels.backward import CutOff
-from rss_jax.kernels.item import BLOCK
+from rss_jax.kernels.improve import SPARE_PERIODS
+from rss_jax.kernels.item import BLOCK, Rules
 from rss_jax.model import lots
+from rss_jax.model.batch import Batch
 from rss_jax.solver.catalogue import Catalogue
 
 MAX_CELLS = 1 << 24
@@ -67,8 +69,8 @@ def first_guess(catalogue: Catalogue) -> Grids:
     cycle = np.clip(np.sqrt(2 * fixed / (holding * rate)), 1, periods)
     safety = np.sqrt(2 * np.log1p(shortage / holding))
     lot = np.minimum(cycle * peak, np.sqrt(2 * fixed * peak / holding))
-    cover = np.maximum(lot + 0.4 * peak, peak * (gap + 1)) + lead * peak
-    top = cover + 0.9 * safety * spread * np.sqrt(np.maximum(cycle, gap + 1) + lead) + 2
+    cover = np.maximum(1.1 * lot + 0.4 * peak, peak * (gap + 1)) + lead * peak
+    top = cover + 0.8 * safety * spread * np.sqrt(np.maximum(cycle, gap + 1) + lead) + 2
     top = np.minimum(top, catalogue.reach + 1) + 2 * smallest + catalogue.supply
     top = np.maximum(top, catalogue.opening_level)
 
@@ -77,7 +79,7 @@ def first_guess(catalogue: Catalogue) -> Grids:
     ample = np.maximum(catalogue.opening_level, smallest)
     covered = (np.cumsum(catalogue.mean, axis=1) <= ample[:, None]).sum(axis=1)
     rows = np.ceil(np.maximum(longest, covered + 1)) + 1
-    rows = np.minimum(rows, (batch.can_review & ~batch.must_review).sum(axis=1) + 1).clip(2)
+    rows = np.minimum(rows, _most_rows(batch))
 
     # Below the least demand, each unit less costs a shortage, until an order pays.
     backlog = batch.order_cost / np.where(batch.shortage_cost > 0, batch.shortage_cost, np.inf)
@@ -105,6 +107,20 @@ def widen(
             cut_off.cycle, np.minimum(np.ceil(grids.rows * (1 + growth)), most_rows), grids.rows
         ).astype(np.int64),
     )
+
+
+def fitted(catalogue: Catalogue, grids: Grids, rules: Rules) -> Grids:
+    """Grids for improving these policies: their own, without the padding of a compiled shape."""
+    batch, guess = catalogue.batch, first_guess(catalogue)
+    highest = (rules.order_up_to.max(axis=1) + lots.smallest_order(batch)) * 6 // 5 + 4
+    top = np.maximum(guess.top, np.minimum(grids.top, highest))
+    rows = _longest_run(~rules.review) + SPARE_PERIODS + 2
+    return Grids(grids.lowest, top, np.minimum(rows, _most_rows(batch)))
+
+
+def _most_rows(batch: Batch) -> np.ndarray:
+    """One for each optional review, and one for the required review or the end that follows."""
+    return np.maximum((batch.can_review & ~batch.must_review).sum(axis=1) + 1, 2)
 
 
 def _longest_run(flags: np.ndarray) -> np.ndarray:

@@ -9,7 +9,7 @@ from rss_jax.model.batch import Batch
 from rss_jax.model.options import Options
 from rss_jax.model.solution import Results
 from rss_jax.solver.catalogue import Catalogue
-from rss_jax.solver.grids import Grids, feasible, first_guess, widen
+from rss_jax.solver.grids import Grids, feasible, first_guess, fitted, widen
 from rss_jax.solver.incumbents import Incumbents
 from rss_jax.solver.runner import run
 
@@ -35,6 +35,7 @@ def first_policies(batch: Batch, options: Options, dtype: np.dtype | None = None
 def improved_policies(batch: Batch, options: Options, dtype: np.dtype | None = None) -> Incumbents:
     best = first_policies(batch, options.quiet(), dtype)
     options.progress(int((~best.solved).sum()))
+    best.grids = fitted(best.catalogue, best.grids, best.rules)
     tolerance = np.full(len(batch), options.tolerance, best.catalogue.dtype)
     solved = np.flatnonzero(best.solved)
     for chunk in run(programs.auto, best.catalogue, best.grids, solved, best.plan(), tolerance):

@@ -63,12 +63,9 @@ class Incumbents:
         value = start + bases.sum(axis=1)
         step = eps / 2 * (ROUNDINGS + part.windows(grids.levels)[1].max(axis=1))
         lead = np.minimum(batch.lead_time, batch.periods)
-        rounding = step * (
-            lead * np.abs(value) + 2 * (lead + 1) * batch.salvage_value * grids.levels
-        )
         # No run costs less than the refund for all the stock that it is given.
         least = -batch.salvage_value * (np.maximum(batch.initial_stock, 0) + part.supply)
-        value -= rounding + 4 * eps * np.abs(start)
+        value -= step * lead * np.abs(value) + 4 * eps * np.abs(start)
         return least + (1 - part.left_out) * np.maximum(value - least, 0)
 
     def tighten(self, items: np.ndarray, grids: Grids, bound: Bound) -> None:

@@ -20,14 +20,11 @@ _LARGEST_INDEX = 1 << 29
 
 
 def _features(batch: Batch) -> dict[str, np.ndarray]:
-    return {
-        "loss": batch.backorder_fraction < 1,
-        "price": batch.unit_cost.any(axis=1),
-        "calendar": batch.must_review.any(axis=1) | ~batch.can_review.all(axis=1),
-        "supply": batch.open_orders.any(axis=1),
-        "lead": batch.lead_time > 0,
-        "lots": lots.has_lots(batch),
-    }
+    """Prices, calendars and open orders cost little, so they share a flag and save compilations."""
+    lead, has_lots = batch.lead_time > 0, lots.has_lots(batch)
+    light = (batch.unit_cost, batch.must_review, ~batch.can_review, batch.open_orders)
+    extras = np.any([term.any(axis=1) for term in light], axis=0) | lead | has_lots
+    return {"loss": batch.backorder_fraction < 1, "lead": lead, "lots": has_lots, "extras": extras}
 
 
 def kinds(batch: Batch) -> np.ndarray:
@@ -64,11 +61,11 @@ def pack(catalogue: Catalogue, lowest: np.ndarray, levels: int, taps: int) -> It
         review_cost=real(batch.review_cost),
         holding_cost=real(holding),
         shortage_cost=real(batch.shortage_cost),
-        unit_cost=real(batch.unit_cost) if uses["price"] else None,
-        floor_price=real(_floor_price(batch, holding)) if uses["price"] else None,
-        can_review=batch.can_review if uses["calendar"] else None,
-        must_review=batch.must_review if uses["calendar"] else None,
-        pending=whole(batch.due_after()) if uses["supply"] else None,
+        unit_cost=real(batch.unit_cost) if uses["extras"] else None,
+        floor_price=real(_floor_price(batch, holding)) if uses["extras"] else None,
+        can_review=batch.can_review if uses["extras"] else None,
+        must_review=batch.must_review if uses["extras"] else None,
+        pending=whole(batch.due_after()) if uses["extras"] else None,
     )
     sizes = (batch.pack_size, lots.smallest_order(batch), lots.largest_order(batch))
     return Item(

@@ -46,7 +46,7 @@ def simulate(
 def simulated_course(
     batch: Batch, rules: FlatRules, runs: int = RUNS, seed: int = 0, paths: np.ndarray | None = None
 ) -> Course:
-    batch = batch.present_value()
+    batch, (review, low, high) = batch.present_value(), rules
 
     def one(i: int) -> Course:
         item, rng = batch[i], _generator(batch[i], seed)
@@ -59,7 +59,7 @@ def simulated_course(
                 demand = round_at_random(paths[i, :, start : start + size], rng)
             warehouse, cost = Warehouse(item, size, rng.spawn(1)[0]), np.zeros(size)
             for t, wanted in enumerate(demand):
-                flows = warehouse.play(*(rule[i, t] for rule in rules), wanted)
+                flows = warehouse.play(review[i, t], low[i, t], high[i, t], wanted)
                 sums[:, t] += [flow.sum() for flow in flows]
                 cost += item.order_cost[t] * flows.orders + item.unit_cost[t] * flows.ordered
                 cost += item.holding_cost[t] * flows.stock + item.shortage_cost[t] * flows.shortage
