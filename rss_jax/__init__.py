@@ -20,6 +20,9 @@ if TYPE_CHECKING:
     from rss_jax.model.samples import Samples as Samples
     from rss_jax.model.solution import Solution as Solution
     from rss_jax.model.solution import Status as Status
+    from rss_jax.report.plots import plot_cost_curve as plot_cost_curve
+    from rss_jax.report.plots import plot_costs as plot_costs
+    from rss_jax.report.plots import plot_policy as plot_policy
     from rss_jax.solver.check import Check as Check
     from rss_jax.solver.check import check as check
     from rss_jax.solver.evaluate import evaluate as evaluate
@@ -44,6 +47,9 @@ _HOMES = {
     "Status": "model.solution",
     "check": "solver.check",
     "evaluate": "solver.evaluate",
+    "plot_cost_curve": "report.plots",
+    "plot_costs": "report.plots",
+    "plot_policy": "report.plots",
     "simulate": "solver.simulate",
     "solve": "solver.solve",
     "solve_frame": "tables.frames",

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rss_jax.model import display
 from rss_jax.model.batch import Batch
 
 
@@ -34,8 +35,14 @@ class Evaluation:
     stockout_probability: np.ndarray
     order_probability: np.ndarray
 
+    def __repr__(self) -> str:
+        return display.of_evaluation(self).text()
 
-@dataclass(frozen=True, eq=False)
+    def _repr_html_(self) -> str:
+        return display.of_evaluation(self).html()
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Simulation(Evaluation):
     """The same figures as means over `runs` runs."""
 
@@ -54,7 +61,7 @@ class Flows(NamedTuple):
 
 
 class Course(NamedTuple):
-    """What a policy leads to, by item: its flows, the total demand, and the cost's standard error."""
+    """What a policy leads to, by item: flows, total demand and the cost's standard error."""
 
     flows: Flows
     demand: np.ndarray

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rss_jax.model import display
 from rss_jax.model.checks import (
     LARGEST,
     InputError,
@@ -60,6 +61,12 @@ class Policy:
         if self.review.ndim == 1:
             raise IndexError("this policy is for a single item")
         return Policy(self.review[index], self.reorder_level[index], self.order_up_to[index])
+
+    def __repr__(self) -> str:
+        return display.of_policy(self).text()
+
+    def _repr_html_(self) -> str:
+        return display.of_policy(self).html()
 
 
 def flat_rules(policy: Policy, shape: tuple[int, ...]) -> FlatRules:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from rss_jax.model import display
 from rss_jax.model.checks import item_name
 from rss_jax.model.policy import Policy
 
@@ -90,6 +91,12 @@ class Solution:
         """`(expected_cost - lower_bound) / expected_cost`, and 0 where both are 0."""
         return relative_gap(self.expected_cost, self.lower_bound)[()]
 
+    def __repr__(self) -> str:
+        return display.of_solution(self).text()
+
+    def _repr_html_(self) -> str:
+        return display.of_solution(self).html()
+
 
 def relative_gap(cost: np.ndarray, bound: np.ndarray) -> np.ndarray:
     with np.errstate(invalid="ignore", divide="ignore"):
@@ -135,7 +142,7 @@ class Results:
         self, items: np.ndarray, other: "Results", which: np.ndarray | slice = slice(None)
     ) -> None:
         """Take over `which` of the other's answers, for the matching entries of `items`."""
-        for name in (field.name for field in fields(self) if field.name != "statistics"):
+        for name in (part.name for part in fields(self) if part.name != "statistics"):
             getattr(self, name)[items[which]] = getattr(other, name)[which]
         for name, values in other.statistics.items():
             mine = self.statistics.setdefault(name, np.zeros(len(self.status), values.dtype))
