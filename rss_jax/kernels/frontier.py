@@ -28,6 +28,7 @@ from rss_jax.kernels.relaxation import (
 )
 
 _STRAY = 1e-3  # The weight of a level that the incumbent policy cannot reach.
+_DEPTH = 1e-4  # A guess at the mean depth below the grid, as a share of a period's demand.
 
 
 class Search(NamedTuple):
@@ -54,30 +55,34 @@ def search(item: Item, order_up_to: jax.Array, levels: int, width: int) -> Searc
     """`order_up_to` is a good policy's S for each period, and shows which levels matter."""
     probes, weights = _probes(item, order_up_to, levels, probe_count(levels, width))
 
-    def back(period: Period, floor: Floor) -> Floor:
-        return Floor(safe_expect(item, period, floor.row), safe_ceiling(item, period, floor))
+    depth = _DEPTH * item.periods.mean.max() * len(probes)
 
-    def step(floors: Floor, now: tuple[Period, jax.Array]) -> tuple[Floor, _Step]:
-        period, weight = now
-        floors = jax.vmap(lambda floor: back(period, floor))(floors)
-        base = jax.vmap(least)(floors.row.values).min()
-        floors = Floor(Row(floors.row.values - base, floors.row.slope), floors.ceiling - base)
-        kept, owner = _cluster(floors.row.values[:, probes].T * weight[:, None], width)
-        floors = jax.tree.map(lambda array: array[kept].at[owner].min(array), floors)
-        reviewed = jax.vmap(lambda floor: best_review(item, period, floor))(floors)
-        top = jax.vmap(lambda floor: _ceiling_binds(item, period, floor))(floors)
-        waits = reviewed.row.values[:, 0] >= floors.row.values[:, 0] + period.review_cost
-        bottom = waits & (floors.row.slope > unit_price(period))
+    def step(state: Floor, now: tuple[Period, jax.Array]) -> tuple[Floor, _Step]:
+        (rows, ceiling), (period, weight) = state, now
+        envelope = Row(rows.values.min(axis=0), rows.slope.min())
+        ceiling = safe_ceiling(item, period, Floor(envelope, ceiling))
+        rows = jax.vmap(lambda row: safe_expect(item, period, row))(rows)
+        # A merge also takes the lesser slope below the grid, so that is compared too.
+        seen = rows.values[:, probes].T * weight[:, None]
+        kept, owner = _cluster(jnp.concatenate([seen, rows.slope[None] * depth]), width)
+        rows = jax.tree.map(lambda array: array[kept].at[owner].min(array), rows)
+        base = jax.vmap(least)(rows.values).min()
+        rows, ceiling = Row(rows.values - base, rows.slope), ceiling - base
+        reviewed = jax.vmap(lambda row: best_review(item, period, Floor(row, ceiling)))(rows)
+        cheapest = jax.vmap(lambda values: least(with_purchase(item, period, values)))(rows.values)
+        top = target_above(item, period, ceiling, levels) < cheapest
+        waits = reviewed.values[:, 0] >= rows.values[:, 0] + period.review_cost
+        bottom = waits & (rows.slope > unit_price(period))
         if period.can_review is not None:
-            floors = select(period.must_review, reviewed, floors)
-            reviewed = select(period.can_review, reviewed, floors)
-        both = jax.tree.map(lambda *halves: jnp.concatenate(halves), reviewed, floors)
-        return both, _Step(base, kept, top, bottom)
+            rows = select(period.must_review, reviewed, rows)
+            reviewed = select(period.can_review, reviewed, rows)
+        both = jax.tree.map(lambda *halves: jnp.concatenate(halves), reviewed, rows)
+        return Floor(both, ceiling), _Step(base, kept, top, bottom)
 
     zero = jnp.zeros(2 * width, item.start_depth.dtype)
-    final = Floor(Row(jnp.zeros((2 * width, levels), zero.dtype), zero), zero)
-    floors, steps = lax.scan(step, final, (item.periods, weights), reverse=True)
-    costs = item.at_start(floors.row)
+    final = Floor(Row(jnp.zeros((2 * width, levels), zero.dtype), zero), zero[0])
+    first, steps = lax.scan(step, final, (item.periods, weights), reverse=True)
+    costs = item.at_start(first.row)
 
     def follow(row: jax.Array, step: _Step) -> tuple[jax.Array, tuple]:
         slot = row % width
@@ -105,11 +110,6 @@ def _probes(
     highest = jnp.clip((reached > 1e-5).sum(axis=1).max() * 4 // 3, count - 1, levels - 1)
     probes = (indices(count) * highest // (count - 1)).astype(jnp.int32)
     return probes, reached[:, probes] + _STRAY
-
-
-def _ceiling_binds(item: Item, period: Period, floor: Floor) -> jax.Array:
-    costs = with_purchase(item, period, floor.row.values)
-    return target_above(item, period, floor.ceiling, len(costs)) < least(costs)
 
 
 def _cluster(columns: jax.Array, width: int) -> tuple[jax.Array, jax.Array]:

@@ -61,7 +61,7 @@ def safe_ceiling(item: Item, period: Period, floor: Floor) -> jax.Array:
     return ceiling - jnp.finfo(ceiling.dtype).eps * (ROUNDINGS + len(period.pmf)) * size
 
 
-def best_review(item: Item, period: Period, floor: Floor) -> Floor:
+def best_review(item: Item, period: Period, floor: Floor) -> Row:
     """The cost of a review that may order any allowed quantity, which no (s,S) rule can beat."""
     values, price = floor.row.values, unit_price(period)
     levels = len(values)
@@ -81,10 +81,9 @@ def best_review(item: Item, period: Period, floor: Floor) -> Floor:
     ordering = period.order_cost + reached
     if period.unit_cost is not None:
         ordering -= price * (level + margin)
-    row = Row(
+    return Row(
         period.review_cost + jnp.minimum(values, ordering), jnp.minimum(floor.row.slope, price)
     )
-    return Floor(row, period.review_cost + floor.ceiling)
 
 
 def _sliding_minimum(
@@ -111,7 +110,7 @@ def adaptive_bound(item: Item, levels: int, rows: int) -> Bound:
         ring = ring._replace(rows=jax.vmap(lambda row: safe_expect(item, period, row))(ring.rows))
         floor = Floor(ring.envelope(), ceiling)
         base = least(floor.row.values)
-        ring = ring.push(item, period, date, best_review(item, period, floor).row)
+        ring = ring.push(item, period, date, best_review(item, period, floor))
         return (ring.lowered(base), ceiling - base), base
 
     (ring, _), bases = lax.scan(

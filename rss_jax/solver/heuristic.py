@@ -19,7 +19,10 @@ def solve_heuristic(batch: Batch, options: Options) -> Results:
 
 
 def solve_auto(batch: Batch, options: Options) -> Results:
-    return improved_policies(batch, options).results(options.tolerance)
+    best = first_policies(batch, options.quiet())
+    options.progress(int((~best.solved).sum()))
+    offer_improved(best, np.flatnonzero(best.solved), options)
+    return best.results(options.tolerance)
 
 
 def first_policies(batch: Batch, options: Options, dtype: np.dtype | None = None) -> Incumbents:
@@ -32,18 +35,15 @@ def first_policies(batch: Batch, options: Options, dtype: np.dtype | None = None
     return best
 
 
-def improved_policies(batch: Batch, options: Options, dtype: np.dtype | None = None) -> Incumbents:
-    best = first_policies(batch, options.quiet(), dtype)
-    options.progress(int((~best.solved).sum()))
-    best.grids = fitted(best.catalogue, best.grids, best.rules)
-    tolerance = np.full(len(batch), options.tolerance, best.catalogue.dtype)
-    solved = np.flatnonzero(best.solved)
-    for chunk in run(programs.auto, best.catalogue, best.grids, solved, best.plan(), tolerance):
+def offer_improved(best: Incumbents, items: np.ndarray, options: Options) -> None:
+    """Bound these items' costs, and reweight the policies that are not within the tolerance."""
+    grids = fitted(best.catalogue, best.grids, best.rules)
+    tolerance = np.full(len(best.cost), options.tolerance, best.catalogue.dtype)
+    for chunk in run(programs.auto, best.catalogue, grids, items, best.plan(), tolerance):
         plan, bound = chunk.output
         best.offer(chunk.items, chunk.grids, plan)
         best.tighten(chunk.items, chunk.grids, bound)
         options.progress(len(chunk.items))
-    return best
 
 
 def offer_heuristic(

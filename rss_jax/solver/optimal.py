@@ -12,8 +12,8 @@ from rss_jax.model.batch import Batch
 from rss_jax.model.options import Options
 from rss_jax.model.solution import Results, Status
 from rss_jax.solver.devices import has_float64
-from rss_jax.solver.grids import Grids, widen
-from rss_jax.solver.heuristic import improved_policies, offer_heuristic
+from rss_jax.solver.grids import Grids, fitted, widen
+from rss_jax.solver.heuristic import first_policies, offer_heuristic, offer_improved
 from rss_jax.solver.incumbents import Incumbents
 from rss_jax.solver.runner import run
 
@@ -25,7 +25,7 @@ _ROUNDING_GAP = 2e-3  # A gap below this may be nothing but the allowance for fl
 
 
 def solve_optimal(batch: Batch, options: Options, dtype: np.dtype | None = None) -> Results:
-    best = improved_policies(batch, options.quiet(), dtype)
+    best = first_policies(batch, options.quiet(), dtype)
     search = _Search(best, options)
     search.run()
     results = best.results(options.tolerance)
@@ -56,12 +56,22 @@ class _Search:
 
     def run(self) -> None:
         best = self.best
-        self._close(~best.solved | (best.gap() <= self.options.tolerance), Status.SOLVED)
+        best.grids = fitted(best.catalogue, best.grids, best.rules)
+        for chunk in run(programs.bound, best.catalogue, best.grids, np.flatnonzero(best.solved)):
+            best.tighten(chunk.items, chunk.grids, chunk.output)
+        self._close(~best.solved | self._proven(), Status.SOLVED)
+        self._round(self.open.copy(), WIDTHS[0])
+        # The first search settles most items. The rest should do no worse than method "auto".
+        offer_improved(best, np.flatnonzero(best.solved & ~self._proven()), self.options.quiet())
+        self._close(self._proven(), Status.SOLVED)
         while self.open.any():
             # The narrowest searches go first, so that a time limit is spent where it proves most.
             rung = self.rung[self.open].min()
             self._round(self.open & (self.rung == rung), WIDTHS[rung])
             self._close(self.rung == len(WIDTHS), Status.MEMORY_LIMIT)
+
+    def _proven(self) -> np.ndarray:
+        return self.best.gap() <= self.options.tolerance
 
     def _close(self, which: np.ndarray, ending: Status) -> None:
         which = which & self.open
@@ -92,7 +102,7 @@ class _Search:
             best.grids.put(items, wider._replace(rows=best.grids.rows[items]))
             self.review[items], self.width[items], done[items] = found.review, width, True
         self._close(due & ~done, Status.TIME_LIMIT)
-        self._close(done & (best.gap() <= options.tolerance), Status.SOLVED)
+        self._close(self._proven(), Status.SOLVED)
         self._price(done & self.open, regrid)
         self.rung += done & ~regrid
 
@@ -104,7 +114,7 @@ class _Search:
         new = which & (self.review != best.rules.review).any(axis=1)
         offer_heuristic(best, fixed, grids, np.flatnonzero(new), lambda items: None)
         best.grids.top[:] = np.maximum(best.grids.top, np.where(new, grids.top, 0))
-        self._close(which & (best.gap() <= tolerance), Status.SOLVED)
+        self._close(self._proven(), Status.SOLVED)
         # No bound can pass that of any one plan. Where (s,S) is not the best form of rule, or
         # the allowance for rounding is large, that is short of the cost.
         doubtful = np.flatnonzero(which & self.open & ~regrid & (self.rung > 0))
