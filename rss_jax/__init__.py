@@ -7,6 +7,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from rss_jax.learning.fit import fit_grid as fit_grid
+    from rss_jax.learning.loss import decision_loss as decision_loss
+    from rss_jax.learning.solve import optimal_cost as optimal_cost
+    from rss_jax.learning.solve import solve_on_grid as solve_on_grid
     from rss_jax.model.checks import InputError as InputError
     from rss_jax.model.demand import Discrete as Discrete
     from rss_jax.model.demand import NegativeBinomial as NegativeBinomial
@@ -29,6 +33,7 @@ if TYPE_CHECKING:
     from rss_jax.solver.simulate import simulate as simulate
     from rss_jax.solver.solve import solve as solve
     from rss_jax.tables.frames import solve_frame as solve_frame
+    from rss_jax.tables.frames import solve_partition as solve_partition
 
 _HOMES = {
     "Check": "solver.check",
@@ -46,13 +51,18 @@ _HOMES = {
     "Solution": "model.solution",
     "Status": "model.solution",
     "check": "solver.check",
+    "decision_loss": "learning.loss",
     "evaluate": "solver.evaluate",
+    "fit_grid": "learning.fit",
+    "optimal_cost": "learning.solve",
     "plot_cost_curve": "report.plots",
     "plot_costs": "report.plots",
     "plot_policy": "report.plots",
     "simulate": "solver.simulate",
     "solve": "solver.solve",
     "solve_frame": "tables.frames",
+    "solve_on_grid": "learning.solve",
+    "solve_partition": "tables.frames",
 }
 __all__ = list(_HOMES)
 

@@ -5,11 +5,11 @@ import os
 import sys
 from collections.abc import Sequence
 
-from rss_jax.cli import check, solve
+from rss_jax.cli import cache, check, evaluate, solve
 from rss_jax.cli.console import say
 from rss_jax.model.checks import InputError
 
-COMMANDS = {"solve": solve, "check": check}
+COMMANDS = {"solve": solve, "evaluate": evaluate, "check": check}
 """Each module has a docstring, `add_arguments(parser)` and `run(arguments) -> exit code`."""
 
 
@@ -23,10 +23,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, module in COMMANDS.items():
         about = (module.__doc__ or "").partition("\n")[0]
-        module.add_arguments(
-            commands.add_parser(name, help=about, description=about, allow_abbrev=False)
+        command = commands.add_parser(name, help=about, description=about, allow_abbrev=False)
+        module.add_arguments(command)
+        command.add_argument(
+            "--no-cache", action="store_true", help="do not keep or reuse compiled kernels on disk"
         )
     arguments = parser.parse_args(argv)
+    cache.configure(wanted=not arguments.no_cache)
     try:
         return COMMANDS[arguments.command].run(arguments)
     except InputError as error:

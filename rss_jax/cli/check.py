@@ -49,6 +49,10 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.summary is not None:
         check_destinations([arguments.summary], inputs.input_sources(arguments))
     catalogue = inputs.load_catalogue(arguments)
+
+    from rss_jax.tables.solving import for_method
+
+    catalogue = for_method(catalogue, "bnb")
     groups = [(group.items, group.problem) for group in catalogue.groups]
     with progress_bar(min(arguments.sample, sum(len(items) for items, _ in groups))) as progress:
         result = check_groups(groups, *options, progress)
@@ -59,7 +63,9 @@ def run(arguments: argparse.Namespace) -> int:
     report = "\n".join([str(result), *_worst(result, [ids[item] for item in result.items])])
     (say if arguments.summary == STANDARD_STREAM else print)(report)
     if failures:
-        say(f"The sample leaves out {counted(len(failures), 'item')} with bad input, such as:")
+        say(
+            f"The sample leaves out {counted(len(failures), 'item')} that it cannot check, such as:"
+        )
         say_failures({ids[item]: failures[item] for item in sorted(failures)[:_WORST_SHOWN]})
     return int(bool(failures) or not result.checked.all() or result.contradicted.any())
 

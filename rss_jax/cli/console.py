@@ -14,11 +14,11 @@ def say(text: str) -> None:
     print(safe, file=sys.stderr)
 
 
-def say_failures(failures: Mapping[str, str]) -> None:
+def say_failures(failures: Mapping[str, str], listing: str = "--summary") -> None:
     for item, cause in islice(failures.items(), _FAILURES_SHOWN):
         say(f"Item {item!r} was not solved. {cause}")
     if len(failures) > _FAILURES_SHOWN:
-        say(f"{len(failures) - _FAILURES_SHOWN:,} more were not solved; --summary lists them all.")
+        say(f"{len(failures) - _FAILURES_SHOWN:,} more were not solved; {listing} lists them all.")
 
 
 @contextmanager

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 from rss_jax.cli.console import say
 from rss_jax.model.checks import InputError
 from rss_jax.model.options import METHODS, Options
-from rss_jax.model.problem import TERMS
+from rss_jax.model.problem import PACK_ROUNDINGS
+from rss_jax.tables.columns import FLAGS, ROUNDING, SIDE_TABLES, shown_default
 from rss_jax.tables.reading import Reading, flag
 
 if TYPE_CHECKING:
@@ -23,14 +24,18 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
         help="a CSV, TSV, Parquet or xlsx file (book.xlsx#Sheet picks a sheet), several part "
         "files or their folder, or - for standard input",
     )
-    parser.add_argument("--items", help="a table with a row for each item and a column a term")
+    for role, meaning in SIDE_TABLES.items():
+        parser.add_argument(flag(role), metavar="TABLE", help=meaning)
     terms = parser.add_argument_group(
         "terms", "Each fills in where the tables have no such column, or an empty cell."
     )
-    for name, term in TERMS.items():
-        default = "" if term.default is None else f" (default: {term.default:g})"
+    for name, term in FLAGS.items():
+        default = "" if term.default is None else f" (default: {shown_default(name)})"
         meaning = (term.meaning + default).replace("%", "%%")
-        terms.add_argument(flag(name), type=float, metavar="X", help=meaning)
+        if name == ROUNDING:
+            terms.add_argument(flag(name), choices=PACK_ROUNDINGS, help=meaning)
+        else:
+            terms.add_argument(flag(name), type=float, metavar="X", help=meaning)
     reading = parser.add_argument_group("reading", "Needed only where a table leaves it open.")
     for option in fields(Reading):
         reading.add_argument(flag(option.name), **option.metadata)
@@ -55,21 +60,30 @@ def method_options(arguments: argparse.Namespace) -> dict[str, Any]:
 
 
 def input_sources(arguments: argparse.Namespace) -> list[str]:
-    return arguments.forecast + ([] if arguments.items is None else [arguments.items])
+    return [*arguments.forecast, *_given(arguments, SIDE_TABLES).values()]
+
+
+def require_one_stream(sources: list[str]) -> None:
+    from rss_jax.tables.read import STANDARD_STREAM
+
+    if sources.count(STANDARD_STREAM) > 1:
+        raise InputError("only one table can come from standard input")
 
 
 def load_catalogue(arguments: argparse.Namespace) -> "Catalogue":
     """Read the tables and say how they were read. Raises unless some item can be solved."""
     from rss_jax.tables.catalogue import build_catalogue
-    from rss_jax.tables.read import STANDARD_STREAM, read_table
+    from rss_jax.tables.read import read_table
 
-    if input_sources(arguments).count(STANDARD_STREAM) > 1:
-        raise InputError("only one table can come from standard input")
+    require_one_stream(input_sources(arguments))
     reading = Reading(**_given(arguments, (option.name for option in fields(Reading))))
-    forecast, items = read_table(arguments.forecast, "forecast", reading.encoding), None
-    if arguments.items is not None:
-        items = read_table([arguments.items], "items", reading.encoding)
-    catalogue = build_catalogue(forecast, items, _given(arguments, TERMS), reading)
+    forecast = read_table(arguments.forecast, "forecast", reading.encoding)
+    tables: dict[str, Any] = {
+        role: read_table([source], role, reading.encoding)
+        for role, source in _given(arguments, SIDE_TABLES).items()
+    }
+    flags = _given(arguments, FLAGS)
+    catalogue = build_catalogue(forecast, defaults=flags, reading=reading, **tables)
     for note in catalogue.findings.notes:
         say(note)
     catalogue.require_items()

@@ -2,8 +2,10 @@
 
 import argparse
 
-from rss_jax.cli import inputs
+from rss_jax.cli import inputs, running
 from rss_jax.cli.console import progress_bar, say, say_failures
+from rss_jax.model.checks import InputError
+from rss_jax.tables.columns import REORDER_WHEN
 from rss_jax.tables.reading import counted
 
 
@@ -18,22 +20,49 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="a .csv, .tsv, .parquet or .xlsx file (default: CSV on standard output)",
     )
     parser.add_argument("--summary", help="a file for each item's status, cost and order today")
+    parser.add_argument("--report", metavar="PAGE", help="an .html file to read in a browser")
+    parser.add_argument("--min-max", metavar="LEVELS", help="a file of levels to load into an ERP")
+    parser.add_argument(
+        "--reorder-when",
+        choices=REORDER_WHEN,
+        help="when that ERP orders, by its min (default: below, as Odoo does)",
+    )
+    running.add_arguments(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
     from rss_jax.tables.write import check_destinations, check_rows, write_tables
 
     options = inputs.method_options(arguments)
-    destinations = [arguments.output] + ([] if arguments.summary is None else [arguments.summary])
-    check_destinations(destinations, inputs.input_sources(arguments))
+    if arguments.reorder_when is not None and arguments.min_max is None:
+        raise InputError("--reorder-when does not apply without --min-max")
+    given = arguments.output, arguments.summary, arguments.min_max, arguments.report
+    destinations = [name for name in given if name is not None]
+    check_destinations(destinations, inputs.input_sources(arguments), arguments.report)
+    folder = running.parts_folder(arguments, destinations)
     catalogue = inputs.load_catalogue(arguments)
     check_rows(arguments.output, sum(group.periods.size for group in catalogue.groups))
 
+    from rss_jax.report.page import report
+    from rss_jax.tables.min_max import min_max
     from rss_jax.tables.solving import solve_catalogue
 
-    with progress_bar(sum(len(group.items) for group in catalogue.groups)) as progress:
-        solved = solve_catalogue(catalogue, progress=progress, **options)
-    write_tables(dict(zip(destinations, (solved.policies, solved.summary), strict=False)))
+    with running.run_options(arguments, folder) as how:
+        with progress_bar(sum(len(group.items) for group in catalogue.groups)) as progress:
+            solved = solve_catalogue(catalogue, progress=progress, **options, **how)
+        tables = {arguments.output: solved.policies}
+        if arguments.summary is not None:
+            tables[arguments.summary] = solved.summary
+        if arguments.min_max is not None:
+            when = arguments.reorder_when or "below"
+            tables[arguments.min_max] = min_max(solved.policies, when)
+            say(
+                f"{arguments.min_max} has the levels of each item's first review, for a system "
+                f"that orders when {when.replace('-', ' ')} min."
+            )
+        if arguments.report is not None:
+            tables[arguments.report] = report(catalogue, solved.policies, solved.summary)
+        write_tables(tables)
     say_failures(solved.failures)
     cost = sum(filter(None, solved.summary["expected_cost"].to_pylist()))
     say(

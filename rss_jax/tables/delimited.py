@@ -13,7 +13,7 @@ import pyarrow.csv
 from rss_jax.model.checks import InputError
 from rss_jax.tables.encodings import as_utf8
 from rss_jax.tables.grid import TOP, from_rows, header_row, tidied
-from rss_jax.tables.headers import is_known, plain
+from rss_jax.tables.headers import is_heading, plain
 from rss_jax.tables.table import Table
 
 _DECLARED = re.compile(rb'"?sep=(.)"?[,;\t]*(\r\n|\r|\n)', re.IGNORECASE)
@@ -66,7 +66,7 @@ def _top(data: bytes, delimiter: str) -> list[list[str]]:
 def _fitness(top: list[list[str]]) -> tuple[int, int, int]:
     """The right delimiter frees the usual column names, and gives many rows of one width."""
     widths = Counter(len(row) for row in top if len(row) > 1)
-    known = max((sum(map(is_known, row[:50])) for row in top[:30] if len(row) > 1), default=0)
+    known = max((sum(map(is_heading, row[:50])) for row in top[:30] if len(row) > 1), default=0)
     width, rows = widths.most_common(1)[0] if widths else (0, 0)
     return known, rows, width
 

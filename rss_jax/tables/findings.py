@@ -11,12 +11,16 @@ from rss_jax.tables.reading import counted
 
 @dataclass(eq=False)
 class Findings:
-    """Items are known by position. A failed item is not solved; a remark goes in its summary."""
+    """Items are known by position. A failed item is not solved; a remark goes in its summary.
+
+    If the forecast is `partial`, it is no fault that a table has none of its items.
+    """
 
     notes: list[str] = field(default_factory=list)
     failures: dict[int, str] = field(default_factory=dict)
     remarks: dict[int, list[str]] = field(default_factory=dict)
     repairs: dict[int, Counter[str]] = field(default_factory=dict)
+    partial: bool = False
 
     def fail(self, items: np.ndarray, faulty: np.ndarray, cause: Callable[[int], str]) -> None:
         """`items` has the item of each cell. An item fails for the `cause` of its first fault."""

@@ -59,7 +59,8 @@ def read_forecast(table: Table, reading: Reading, findings: Findings) -> Forecas
         rows, periods, cells = _unpivoted(table, layout, read, items, findings)
         read[WIDE] = cells
     else:
-        rows, periods = np.arange(len(table)), _periods(table, layout)
+        assert layout.period is not None
+        rows, periods = np.arange(len(table)), period_labels(table, layout.period, layout.year)
     paths = None if layout.sample is None else table.labels(layout.sample).codes[rows]
     plan = schedule(table, keys.ids, rows, items[rows], periods, paths, reading, findings)
     findings.notes.append(
@@ -121,14 +122,13 @@ def _one_model(table: Table, column: int, wanted: str | None) -> Table:
     return table.take(np.flatnonzero(models.codes == names.index(wanted.casefold())))
 
 
-def _periods(table: Table, layout: Layout) -> Labels:
-    assert layout.period is not None
-    periods = table.labels(layout.period)
-    if layout.year is None:
+def period_labels(table: Table, period: int, year: int | None) -> Labels:
+    periods = table.labels(period)
+    if year is None:
         return periods
-    unit = table.headers[layout.period][0].upper().replace("K", "W")
-    codes, pairs = combined([table.labels(layout.year), periods])
-    return merged(codes, [f"{year} {unit * part.isdigit()}{part}" for year, part in pairs])
+    unit = table.headers[period][0].upper().replace("K", "W")
+    codes, pairs = combined([table.labels(year), periods])
+    return merged(codes, [f"{whole} {unit * part.isdigit()}{part}" for whole, part in pairs])
 
 
 def _unpivoted(

@@ -1,28 +1,41 @@
-"""Policies straight from pandas, Polars or PyArrow frames."""
+"""Policies straight from pandas, Polars, PyArrow or Dask frames."""
 
 import os
 import re
 import warnings
-from collections.abc import Callable
-from dataclasses import dataclass, fields
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, fields, replace
 from difflib import get_close_matches
 from typing import Any
 
 import narwhals as nw
+import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from rss_jax.model.checks import InputError
 from rss_jax.model.options import Options
-from rss_jax.model.problem import TERMS
-from rss_jax.tables.catalogue import build_catalogue
-from rss_jax.tables.read import read_table
+from rss_jax.tables import cluster
+from rss_jax.tables.catalogue import Catalogue, build_catalogue
+from rss_jax.tables.columns import FLAGS, SIDE_TABLES
+from rss_jax.tables.partitions import run_here
+from rss_jax.tables.read import MAY_BE_EMPTY, read_table
 from rss_jax.tables.reading import Reading, flag
-from rss_jax.tables.solving import solve_catalogue
+from rss_jax.tables.solving import Solved, solve_catalogue
 from rss_jax.tables.table import Table, from_arrow
 from rss_jax.tables.text import STORED_NUMBER, spelt
 
 _READING = [option.name for option in fields(Reading)]
-_KEYWORDS = {flag(name): name for name in (*TERMS, *_READING, "items", "summary")}
+_KEYWORDS = {flag(name): name for name in (*FLAGS, *_READING, *SIDE_TABLES, "summary")}
+_WHOLE = ("review", "reorder_level", "order_up_to", "order_now")
+_JOINED = pa.schema(
+    {"item": pa.string(), "period": pa.string()}
+    | dict.fromkeys(_WHOLE[:3], pa.int64())
+    | {"status": pa.string()}
+    | dict.fromkeys(["expected_cost", "lower_bound", "gap", "expected_demand"], pa.float64())
+    | {"fill_rate": pa.float64(), "order_now": pa.int64(), "message": pa.string()}
+    | dict.fromkeys(["shortage_cost", "standard_error"], pa.float64())
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,41 +57,32 @@ def solve_frame(
     forecast: Any,
     items: Any = None,
     *,
+    open_orders: Any = None,
+    closed: Any = None,
     method: str = Options.method,
     tolerance: float | None = None,
     time_limit: float | None = None,
     progress: Callable[[int], object] | None = None,
+    client: Any = None,
     **keywords: Any,
 ) -> Frames:
     """Do what `rss-jax solve` does, and return frames of the same kind as `forecast`.
 
-    Each table is a pandas, Polars or PyArrow frame in a layout of docs/inputs.md, or the path of
-    a file, which counts as PyArrow. `keywords` are the command's flags: terms such as
+    Each table is a pandas, Polars, PyArrow or Dask frame in a layout of docs/inputs.md, or the path
+    of a file, which counts as PyArrow. `keywords` are the command's flags: terms such as
     `order_cost=50`, and ways of reading such as `model="AutoETS"`. Ids and periods keep their
     types. An item that cannot be solved raises a warning, and the summary gives the cause.
+
+    With a Dask `client`, its workers solve the items. A Dask frame uses the default client, if any.
     """
-    for name in keywords.keys() - {*TERMS, *_READING}:
-        close = get_close_matches(name, [*TERMS, *_READING], 1)
-        hint = f". Did you mean {close[0]!r}?" if close else ""
-        raise TypeError(f"solve_frame() got an unexpected keyword argument {name!r}{hint}")
     Options.checked(method, tolerance, time_limit, progress)
-    terms = {name: keywords[name] for name in TERMS if keywords.get(name) is not None}
-    try:
-        reading = Reading(**{name: keywords.get(name) for name in _READING})
-        catalogue = build_catalogue(
-            _table(forecast, "forecast", reading),
-            None if items is None else _table(items, "items", reading),
-            terms,
-            reading,
-        )
-        catalogue.require_items()
-    except InputError as error:
-        raise InputError(_for_python(str(error)), error.faults) from None
-    failures = catalogue.findings.failures
-    failures.update({item: _for_python(cause) for item, cause in failures.items()})
-    solved = solve_catalogue(
-        catalogue, method=method, tolerance=tolerance, time_limit=time_limit, progress=progress
-    )
+    if client is None and nw.dependencies.is_dask_dataframe(forecast):
+        client = cluster.current_client()
+    runner = run_here if client is None else cluster.runner_on(client)
+    tables = {"items": items, "open_orders": open_orders, "closed": closed}
+    _require_known("solve_frame", keywords)
+    catalogue = _catalogue(forecast, tables, keywords)
+    solved = solve_catalogue(catalogue, method, tolerance, time_limit, progress, runner)
     if solved.failures:
         item, cause = next(iter(solved.failures.items()))
         warnings.warn(
@@ -88,6 +92,79 @@ def solve_frame(
         )
     notes = [_for_python(note) for note in catalogue.findings.notes]
     return Frames(_like(forecast, solved.policies), _like(forecast, solved.summary), notes)
+
+
+def solve_partition(
+    forecast: Any,
+    items: Any = None,
+    *,
+    open_orders: Any = None,
+    closed: Any = None,
+    method: str = Options.method,
+    tolerance: float | None = None,
+    time_limit: float | None = None,
+    **keywords: Any,
+) -> Any:
+    """`solve_frame` for an engine that maps a function over the partitions of a large forecast.
+
+    The partition must hold all the rows of its items; the other tables may cover any others too.
+    The result is one frame, always with the same columns and types: the policies, with ids and
+    periods as text, and each item's summary repeated beside them. An unsolved item has one row
+    with no period. A partition with no rows gives a frame with none, to serve as the schema.
+    """
+    Options.checked(method, tolerance, time_limit)
+    _require_known("solve_partition", keywords)
+    frame = nw.from_native(forecast, pass_through=True)
+    if isinstance(frame, nw.DataFrame) and not len(frame):
+        return _like(forecast, _JOINED.empty_table())
+    tables = {"items": items, "open_orders": open_orders, "closed": closed}
+    catalogue = _catalogue(forecast, tables, keywords, partial=True)
+    as_text = replace(
+        catalogue,
+        ids=pa.array(catalogue.keys.ids, pa.string()),
+        labels=pa.array(catalogue.horizon.plan.texts, pa.string()),
+    )
+    return _like(forecast, _joined(solve_catalogue(as_text, method, tolerance, time_limit)))
+
+
+def _joined(solved: Solved) -> pa.Table:
+    policies, summary = solved.policies, solved.summary
+    owners = pc.index_in(policies["item"], summary["item"].combine_chunks()).to_numpy()
+    items = np.append(owners, np.setdiff1d(np.arange(len(summary)), owners))
+    rows = np.argsort(items, kind="stable")
+    parts = policies.take(pa.array(rows, mask=rows >= len(policies))), summary.take(items[rows])
+    columns = {name: part[name] for part in parts for name in part.column_names}
+    return pa.table(
+        {name: columns.get(name, pa.nulls(len(rows))) for name in _JOINED.names}, _JOINED
+    )
+
+
+def _require_known(function: str, keywords: Mapping[str, Any]) -> None:
+    for name in keywords.keys() - {*FLAGS, *_READING}:
+        close = get_close_matches(name, [*FLAGS, *_READING, *SIDE_TABLES], 1)
+        hint = f". Did you mean {close[0]!r}?" if close else ""
+        if name in ("can_review", "must_review"):
+            hint = ". Give it as a column of the forecast."
+        raise TypeError(f"{function}() got an unexpected keyword argument {name!r}{hint}")
+
+
+def _catalogue(
+    forecast: Any, frames: Mapping[str, Any], keywords: Mapping[str, Any], partial: bool = False
+) -> Catalogue:
+    terms = {name: keywords[name] for name in FLAGS if keywords.get(name) is not None}
+    try:
+        reading = Reading(**{name: keywords.get(name) for name in _READING})
+        table = _table(forecast, "forecast", reading)
+        beside = {role: _table(x, role, reading) for role, x in frames.items() if x is not None}
+        catalogue = build_catalogue(
+            table, defaults=terms, reading=reading, partial=partial, **beside
+        )
+        catalogue.require_items()
+    except InputError as error:
+        raise InputError(_for_python(str(error)), error.faults) from None
+    failures = catalogue.findings.failures
+    failures.update({item: _for_python(cause) for item, cause in failures.items()})
+    return catalogue
 
 
 def _for_python(message: str) -> str:
@@ -102,6 +179,8 @@ def _for_python(message: str) -> str:
 def _table(frame: Any, role: str, reading: Reading) -> Table:
     if isinstance(frame, str | os.PathLike):
         return read_table([os.fspath(frame)], role, reading.encoding)
+    if nw.dependencies.is_dask_dataframe(frame):
+        frame = frame.compute()
     if nw.dependencies.is_pandas_dataframe(frame):
         data = _from_pandas(frame)
     else:
@@ -113,7 +192,7 @@ def _table(frame: Any, role: str, reading: Reading) -> Table:
             )
         data = (wrapped.collect() if isinstance(wrapped, nw.LazyFrame) else wrapped).to_arrow()
     table = from_arrow(f"the {role} frame", data, first_row=0)
-    if not len(table):
+    if not len(table) and role not in MAY_BE_EMPTY:
         raise InputError(f"{table.name} has no rows")
     return table
 
@@ -153,12 +232,21 @@ def _like(original: Any, table: pa.Table) -> Any:
     if isinstance(original, str | os.PathLike):
         return table
     if nw.dependencies.is_pandas_dataframe(original):
-        # Plain integers cannot be missing, and would turn the levels into floats.
-        frame = table.to_pandas()
-        optional = {"reorder_level", "order_up_to", "order_now"} & set(frame.columns)
-        return frame.astype(dict.fromkeys(optional, "Int64"))
+        return _to_pandas(table)
+    if nw.dependencies.is_dask_dataframe(original):
+        import dask.dataframe
+
+        # Dask would otherwise turn dates, which pandas holds as objects, into text.
+        with dask.config.set({"dataframe.convert-string": False}):
+            return dask.dataframe.from_pandas(_to_pandas(table), original.npartitions)
     wrapped = nw.from_native(original)
     if isinstance(wrapped, nw.LazyFrame):
         wrapped = wrapped.head(0).collect()
     result = nw.from_arrow(table, backend=wrapped.implementation).to_native()
     return result.lazy() if nw.dependencies.is_polars_lazyframe(original) else result
+
+
+def _to_pandas(table: pa.Table) -> Any:
+    # Plain integers cannot be missing, and would turn the levels into floats.
+    optional = _WHOLE if table.schema == _JOINED else _WHOLE[1:]
+    return table.to_pandas().astype({n: "Int64" for n in optional if n in table.column_names})

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from rss_jax.model.checks import InputError
 from rss_jax.tables import limits
-from rss_jax.tables.headers import TOTAL, is_known, plain
+from rss_jax.tables.headers import TOTAL, is_heading, plain
 from rss_jax.tables.reading import quoted
 from rss_jax.tables.table import Table
 from rss_jax.tables.text import SPACE, spelt, unescaped
@@ -32,7 +32,7 @@ def header_row(top: Sequence[Sequence[str]]) -> int | None:
     filled = {k: cells for k, cells in filled.items() if cells}
     if not filled:
         return None
-    known = {k: sum(map(is_known, cells)) for k, cells in filled.items()}
+    known = {k: sum(map(is_heading, cells)) for k, cells in filled.items()}
     best = max(known, key=known.__getitem__)
     if known[best] >= 2:
         return best

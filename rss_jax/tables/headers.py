@@ -3,7 +3,7 @@
 import re
 import unicodedata
 
-from rss_jax.model.problem import TERMS
+from rss_jax.tables.columns import COLUMNS
 
 _UNITS = re.compile(r"[(\[]\s*([$€£¥]|usd|eur|gbp|chf|units?|pcs|pieces|ea|each|qty)\s*[)\]]$")
 
@@ -55,11 +55,50 @@ MODEL = _names("model modelname")
 ACTUAL = _names("y actual actuals observed")
 TOTAL = _names("total totals grandtotal sum summe gesamt totaal")
 
-_KNOWN = {*SERIES, *PRODUCT, *PLACE, *PERIOD, *MEAN, *QUANTITY, *SD, *map(plain, TERMS)}
+# Open orders.
+DUE = _names(
+    "duedate dueperiod dueweek due dueon datedue arrivaldate arrivalperiod arrival eta "
+    "deliverydate deliveryweek delivery expecteddeliverydate expecteddelivery expectedarrival "
+    "expecteddate expectedreceiptdate receiptdate promiseddate scheduleddate liefertermin "
+    "lieferdatum"
+)
+OUTSTANDING = _names(
+    "openquantity openqty quantityopen qtyopen outstandingquantity outstandingqty outstanding "
+    "remainingquantity remainingqty remaining quantitydue qtydue openorders onorder"
+)
+ORDERED = _names(
+    "quantity qty units orderquantity orderqty orderedquantity quantityordered qtyordered "
+    "ordered menge quantite cantidad"
+)
+RECEIVED = _names("received receivedquantity receivedqty quantityreceived qtyreceived delivered")
+
+# Closed periods.
+FROM = _names("from start startdate fromdate datefrom closedfrom firstperiod fromperiod von")
+UNTIL = _names("to until through end enddate todate dateto closedto lastperiod toperiod bis")
+CLOSED = _names("closed isclosed closedperiod closeddate closedon")
+SUPPLIER = _names("supplier supplierid suppliername vendor vendorid vendorname lieferant")
+
+# Policies, and an ERP's settings.
+REORDER = _names("reorderlevel reorderpoint rop")
+MINIMUM = _names(
+    "min minimum minqty minquantity minimumquantity productminqty minstock minimumstock minlevel"
+)
+MAXIMUM = _names(
+    "orderupto orderuptolevel max maximum maxqty maxquantity maximumquantity productmaxqty "
+    "maxstock maximumstock maxlevel"
+)
+
+_KNOWN = {*SERIES, *PRODUCT, *PLACE, *PERIOD, *MEAN, *QUANTITY, *SD, *map(plain, COLUMNS)}
+_HEADINGS = {*_KNOWN, *DUE, *OUTSTANDING, *ORDERED, *REORDER, *MINIMUM, *MAXIMUM, "review"}
 
 
 def is_known(header: str) -> bool:
     return plain(header) in _KNOWN
+
+
+def is_heading(cell: str) -> bool:
+    """Whether a cell is a usual header in any kind of table."""
+    return plain(cell) in _HEADINGS
 
 
 def is_index(header: str) -> bool:

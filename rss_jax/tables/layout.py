@@ -86,15 +86,22 @@ def recognise(table: Table, reading: Reading) -> Layout:
         return _wide(table, layout, periods, reading)
     if layout.period is None:
         layout.period = _unnamed_period(table, free)
-    elif plain(table.headers[layout.period]) in ("week", "month", "quarter", "kw", "period"):
-        has_year = any(re.search(r"\d{4}|\d\D+\d", text) for text in _top(table, layout.period))
-        layout.year = None if has_year else table.find(["year"])
+    else:
+        layout.year = year_column(table, layout.period)
     layout.keys = layout.keys or [k for k in key_columns(table) if k not in layout.columns]
     free = [k for k in free if k not in layout.columns and not is_index(table.headers[k])]
     layout.values = value_columns(table, free, reading, sampled=layout.sample is not None)
     if not reading.item_columns and table.find(headers.SERIES + headers.PRODUCT) is None:
         layout.keys = key_columns(table, _possible_keys(table, layout, free))
     return layout
+
+
+def year_column(table: Table, period: int) -> int | None:
+    """The column of years, if the periods are weeks or months that need one."""
+    if plain(table.headers[period]) not in ("week", "month", "quarter", "kw", "period"):
+        return None
+    has_year = any(re.search(r"\d{4}|\d\D+\d", text) for text in _top(table, period))
+    return None if has_year else table.find(["year"])
 
 
 def _top(table: Table, column: int) -> list[str]:

@@ -33,11 +33,16 @@ class Timeline:
     """Where each label lies: in days if `dated`, and otherwise in periods. NaN if unreadable.
 
     `clock` is the same by the local clock, and differs only where labels have a time zone.
+    `kind` is "dates", "in year" (2025-W14), "numbers", "wrapped" (52, 1, 2) or "years" (2025.25).
     """
 
     positions: np.ndarray
     clock: np.ndarray
-    dated: bool
+    kind: str
+
+    @property
+    def dated(self) -> bool:
+        return self.kind in ("dates", "years")
 
     def without_closed_days(self) -> "Timeline":
         """Daily periods with no Saturday or Sunday at all are working days, not gaps."""
@@ -60,19 +65,19 @@ class Timeline:
         if first != 1 or last not in (12, 52, 53):
             return None
         positions = self.positions + last * (np.arange(len(self.positions)) > drops[0])
-        return Timeline(positions, positions, dated=False)
+        return Timeline(positions, positions, "wrapped")
 
 
 def is_period(label: str) -> bool:
     text = simplified(label)
-    return bool(_number(text) is not None or _in_year(text) or readings(label))
+    return bool(_number(text) is not None or in_year(text) or readings(label))
 
 
 def timeline(labels: Sequence[str], date_order: str | None = None) -> Timeline:
     """Read the labels in the one way that fits most of them."""
     texts = [simplified(label) for label in labels]
     numbers = np.array([_number(text) for text in texts], float)
-    parts = [_in_year(text) for text in texts]
+    parts = [in_year(text) for text in texts]
     days = dates(labels, date_order)
     known = [part for part in parts if part]
     if all(unit in ("", "m") and 1 <= number <= 12 for _, unit, number in known):
@@ -83,7 +88,7 @@ def timeline(labels: Sequence[str], date_order: str | None = None) -> Timeline:
         _SPREADSHEET_EPOCH + timedelta(number) if 35_000 <= number <= 60_000 else day
         for number, day in zip(numbers, days, strict=True)
     ]
-    clock = np.array([day and _days(day) for day in days], float)
+    clock = np.array([day and day_count(day) for day in days], float)
     zones = np.array(
         [day and (day.utcoffset() or timedelta()) / timedelta(1) for day in days], float
     )
@@ -92,10 +97,10 @@ def timeline(labels: Sequence[str], date_order: str | None = None) -> Timeline:
     years = np.array([365.25 * float(t) if _FRACTIONAL_YEAR.fullmatch(t) else None for t in texts])
     years = years.astype(float)
     choices = [
-        Timeline(clock - zones, clock, dated=True),
-        Timeline(counted, counted, dated=False),
-        Timeline(numbers, numbers, dated=False),
-        Timeline(years, years, dated=True),
+        Timeline(clock - zones, clock, "dates"),
+        Timeline(counted, counted, "in year"),
+        Timeline(numbers, numbers, "numbers"),
+        Timeline(years, years, "years"),
     ]
     return max(choices, key=lambda choice: np.isfinite(choice.positions).sum())
 
@@ -114,7 +119,7 @@ def spacing(days: float) -> str:
     return f"{days:.3g} days apart" if days >= 1 else f"{24 * days:.3g} h apart"
 
 
-def _days(day: datetime) -> float:
+def day_count(day: datetime) -> float:
     """Days since the Sunday before 1 January of the year 1."""
     return (day.replace(tzinfo=None) - datetime.min) / timedelta(1) + 1
 
@@ -127,7 +132,7 @@ def _number(text: str) -> int | None:
     return month_number(text.rstrip("."))
 
 
-def _in_year(text: str) -> tuple[int, str, int] | None:
+def in_year(text: str) -> tuple[int, str, int] | None:
     """The year, unit and number of a label such as 2024-W05, Q1 2024 or 202405."""
     for pattern in _IN_YEAR:
         if (match := pattern.fullmatch(text)) and int(match["number"]) <= 53:

@@ -21,12 +21,15 @@ from rss_jax.tables.table import Table, from_arrow
 
 STANDARD_STREAM = "-"
 
+MAY_BE_EMPTY = ("open_orders", "closed")
+"""The roles in which a table without rows only says that there are none."""
+
 
 def read_table(sources: Sequence[str], role: str, encoding: str | None = None) -> Table:
     """The rows of all the sources. `role` is a word such as "forecast", to choose a sheet by."""
     parts = [_read_file(path, sheet, role, encoding) for path, sheet in files(sources)]
     table = parts[0] if len(parts) == 1 else _joined(parts)
-    if not len(table):
+    if not len(table) and role not in MAY_BE_EMPTY:
         raise InputError(f"{table.name} has a header but no rows")
     return table
 

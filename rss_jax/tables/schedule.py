@@ -21,6 +21,7 @@ class Schedule:
     """The cells to plan, sorted: where each was, and its table row, item and period label.
 
     A sound item k has `horizons[k]` periods of `paths[k]` cells each, from cell `starts[k]`.
+    `line` says where each label lies, and `step` is the usual distance between two.
     """
 
     cells: np.ndarray
@@ -32,6 +33,9 @@ class Schedule:
     horizons: np.ndarray
     paths: np.ndarray
     description: str
+    line: Timeline
+    step: float
+    working_days: bool
 
     def label(self, cell: int) -> str:
         return self.texts[self.periods[cell]]
@@ -138,7 +142,8 @@ def schedule(
         f"{counted(longest, 'period')} from {first} to {last}{pace and f', {pace}'}"
         f"{'' if working is line else ' on working days'}"
     )
-    return Schedule(cells, rows, items, codes, periods.texts, starts, horizons, counts, description)
+    layout = cells, rows, items, codes, periods.texts, starts, horizons, counts
+    return Schedule(*layout, description, line, step, working is not line)
 
 
 def _usual_step(steps: np.ndarray) -> float:

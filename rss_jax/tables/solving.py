@@ -1,19 +1,30 @@
 """From a catalogue to its tables of policies and of results by item."""
 
-import warnings
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from rss_jax.model.policy import Policy, flat_rules
-from rss_jax.model.problem import Problem
-from rss_jax.model.solution import Solution, Status
-from rss_jax.solver.evaluate import evaluate
-from rss_jax.solver.solve import solve
-from rss_jax.tables.catalogue import Catalogue, Group, subset
+from rss_jax.model.batch import Batch
+from rss_jax.model.options import Options
+from rss_jax.model.solution import Status
+from rss_jax.solver.solve import _require_papers_model
+from rss_jax.tables.catalogue import Catalogue
+from rss_jax.tables.checkpoint import Checkpoint
+from rss_jax.tables.partitions import (
+    FIGURES,
+    RULES,
+    Answers,
+    Partition,
+    Runner,
+    partitions,
+    run_here,
+)
 
-_FIGURES = ("expected_cost", "lower_bound", "gap", "expected_demand", "fill_rate", "order_now")
+_ALWAYS = ("expected_cost", "lower_bound", "gap", "expected_demand", "fill_rate", "order_now")
+# These follow the summary's fixed columns, where some item has a use for them.
+_OCCASIONAL = ("shortage_cost", "standard_error")
 
 
 class Solved(NamedTuple):
@@ -24,55 +35,63 @@ class Solved(NamedTuple):
     failures: dict[str, str]
 
 
-def solve_catalogue(catalogue: Catalogue, **options: Any) -> Solved:
-    """Solve every group with these options of `solve`."""
+def for_method(catalogue: Catalogue, method: str) -> Catalogue:
+    """The catalogue without the items that have a term that this method cannot honour."""
+    if method != "bnb":
+        return catalogue
+    return catalogue.screened(
+        lambda group: _require_papers_model(Batch.of(group.problem), group.items.shape)
+    )
+
+
+def solve_catalogue(
+    catalogue: Catalogue,
+    method: str = Options.method,
+    tolerance: float | None = None,
+    time_limit: float | None = None,
+    progress: Callable[[int], object] | None = None,
+    runner: Runner = run_here,
+    checkpoint: Checkpoint | None = None,
+) -> Solved:
+    """Solve every item with these options of `solve`. The time limit is for them all."""
+    options = Options.checked(method, tolerance, time_limit, progress)
+    catalogue = for_method(catalogue, method)
+    parts = partitions(catalogue)
+    done = {} if checkpoint is None else checkpoint.begin(catalogue, parts, options)
+    if done:
+        options.progress(sum(len(parts[number].items) for number in done))
+    for part, answers in runner([part for part in parts if part.number not in done], options):
+        if checkpoint is not None:
+            checkpoint.save(part.number, answers)
+        done[part.number] = answers
+    return _tables(catalogue, [(part, done[part.number]) for part in parts])
+
+
+def _tables(catalogue: Catalogue, finished: list[tuple[Partition, Answers]]) -> Solved:
     statuses = np.full(len(catalogue), Status.INVALID.value)
-    figures = {name: np.full(len(catalogue), np.nan) for name in _FIGURES}
-    rules = [np.zeros((5, 0), np.int64)]
-    for group in catalogue.groups:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", UserWarning)  # The summary reports unsolved items.
-            solution = solve(group.problem, **options)
-            statuses[group.items] = solution.status
-            ok = np.array([status.ok for status in solution.status])
-            if ok.any():
-                for name, values in _figures(group.problem, solution, ok).items():
-                    figures[name][group.items[ok]] = values
-        rules.append(_rules(group, solution.policy, ok))
+    figures = {name: np.full(len(catalogue), np.nan) for name in FIGURES}
+    wanted, rules = set(), [np.zeros((5, 0), np.int64)]
+    for part, answers in finished:
+        statuses[part.items] = answers["status"]
+        for name, values in figures.items():
+            values[part.items] = answers[name]
+        rules.append(_rules(part, answers))
+        if not np.isnan(part.batch.fill_rate).all():
+            wanted.add("shortage_cost")
+        if part.batch.approximate.any():
+            wanted.add("standard_error")
 
     results = [Status(code) for code in statuses]
     messages = [_message(status, catalogue, item) for item, status in enumerate(results)]
     columns = {name: pa.array(values, mask=np.isnan(values)) for name, values in figures.items()}
     columns["order_now"] = columns["order_now"].cast(pa.int64())
-    summary = {"item": catalogue.ids, "status": list(map(str, results))} | columns
+    summary = {"item": catalogue.ids, "status": list(map(str, results))}
+    summary |= {name: columns[name] for name in _ALWAYS} | {"message": messages}
     return Solved(
         _policies(catalogue, np.concatenate(rules, axis=1)),
-        pa.table(summary | {"message": messages}),
+        pa.table(summary | {name: columns[name] for name in _OCCASIONAL if name in wanted}),
         {catalogue.keys.ids[k]: messages[k] for k, status in enumerate(results) if not status.ok},
     )
-
-
-def _figures(problem: Problem, solution: Solution, ok: np.ndarray) -> dict[str, np.ndarray]:
-    """The summary's numbers for the items that have a policy."""
-    policy = solution.policy[ok]
-    if not ok.all():
-        problem = subset(problem, ok)
-    evaluation = evaluate(problem, policy)
-    return {
-        "expected_cost": solution.expected_cost[ok],
-        "lower_bound": solution.lower_bound[ok],
-        "gap": solution.gap[ok],
-        "expected_demand": evaluation.expected_demand,
-        "fill_rate": evaluation.fill_rate,
-        "order_now": order_now(problem, policy),
-    }
-
-
-def order_now(problem: Problem, policy: Policy) -> np.ndarray:
-    """What each item's policy orders in the first period."""
-    review, low, high = (rule[:, 0] for rule in flat_rules(policy, problem.demand.shape))
-    stock = np.asarray(problem.initial_stock)
-    return np.where(review & (stock <= low), high - stock, 0)
 
 
 def _message(status: Status, catalogue: Catalogue, item: int) -> str:
@@ -83,9 +102,11 @@ def _message(status: Status, catalogue: Catalogue, item: int) -> str:
     return f"{own} {catalogue.findings.message(item)}".strip()
 
 
-def _rules(group: Group, policy: Policy, ok: np.ndarray) -> np.ndarray:
-    items = np.broadcast_to(group.items[:, None], group.periods.shape)
-    columns = (items, group.periods, policy.review, policy.reorder_level, policy.order_up_to)
+def _rules(part: Partition, answers: Answers) -> np.ndarray:
+    ok = np.array([Status(code).ok for code in answers["status"]])
+    periods = part.group.periods[part.span]
+    items = np.broadcast_to(part.items[:, None], periods.shape)
+    columns = (items, periods, *(answers[name] for name in RULES))
     return np.stack([column[ok].ravel() for column in columns])
 
 

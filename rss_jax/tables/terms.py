@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rss_jax.model.checks import InputError
-from rss_jax.model.problem import TERMS
+from rss_jax.model.problem import PACK_ROUNDINGS
+from rss_jax.tables.columns import COLUMNS, FLAGS, ROUNDING
 from rss_jax.tables.findings import Findings
 from rss_jax.tables.headers import is_index, plain
 from rss_jax.tables.keys import Keys, loose, match, near_miss
@@ -22,8 +23,12 @@ _OTHER_WORDS = {
     "order_cost": "setupcost fixedcost fixedordercost",
     "holding_cost": "carryingcost storagecost holding",
     "shortage_cost": "penaltycost stockoutcost backordercost shortage",
-    "min_order": "moq",
+    "min_order": "moq minimumorderquantity minimumorderqty",
+    "pack_size": "casepack casesize packqty packquantity ordermultiple qtymultiple",
+    "review_interval": "reviewperiod reviewcycle",
+    "open_orders": "onorder qtyonorder intransit",
 }
+_NOT_NUMBERS = (ROUNDING, "can_review", "must_review")
 
 
 class Cells(NamedTuple):
@@ -35,13 +40,13 @@ class Cells(NamedTuple):
 
 
 def term_columns(table: Table) -> dict[str, int]:
-    found = {name: table.find([name]) for name in TERMS}
+    found = {name: table.find([name]) for name in COLUMNS}
     return {name: column for name, column in found.items() if column is not None}
 
 
 def shares(columns: Mapping[str, int]) -> list[int]:
     """The columns in which a percentage makes sense. A cost of 20% is a rate, and does not."""
-    return [column for name, column in columns.items() if TERMS[name].high <= 1]
+    return [column for name, column in columns.items() if COLUMNS[name].high <= 1]
 
 
 def term_cells(
@@ -54,18 +59,30 @@ def term_cells(
     findings: Findings,
 ) -> Cells:
     """The term in these `rows` of a column, where -1 is no row. A bad cell fails its item."""
+    wanted = "a number"
+    if name == ROUNDING:
+        read, wanted = _roundings(table, column), f"one of {quoted(PACK_ROUNDINGS)}"
     # A dash may mean zero or nothing, so it passes only where the two agree.
-    zero = read.dash & (TERMS[name].default == 0)
+    zero = read.dash & (COLUMNS[name].default == 0)
     bad = read.bad | (read.dash & ~zero)
     findings.fail(
         items,
         (rows >= 0) & bad[rows],
         lambda at: (
             f"{table.place(rows[at])}: {table.cell(column, rows[at])!r} in column "
-            f"{table.headers[column]!r} is not a number."
+            f"{table.headers[column]!r} is not {wanted}."
         ),
     )
     return Cells(np.where(rows >= 0, np.where(zero, 0, read.values)[rows], np.nan), rows, table)
+
+
+def _roundings(table: Table, column: int) -> Numbers:
+    codes, texts = table.labels(column)
+    known = {word: float(at) for at, word in enumerate(PACK_ROUNDINGS)}
+    words = [text.casefold() for text in texts]
+    values = np.array([known.get(word, np.nan) for word in words])
+    bad = np.isnan(values) & ~np.isin(words, ["", "-", "na", "n/a", "nan", "null", "none"])
+    return Numbers(values[codes], bad[codes], np.zeros(len(codes), bool))
 
 
 def note_unused(
@@ -75,7 +92,7 @@ def note_unused(
 
     `given` has the terms that come from elsewhere, for which only a misspelling is refused.
     """
-    absent = {plain(name): name for name in TERMS if table.find([name]) is None}
+    absent = {plain(name): name for name in COLUMNS if table.find([name]) is None}
     unused = [k for k, name in enumerate(table.headers) if k not in used and not is_index(name)]
     for column in unused:
         word = plain(table.headers[column])
@@ -84,10 +101,14 @@ def note_unused(
             for key, name in absent.items()
             if name not in given and (key in word or word in _OTHER_WORDS.get(name, "").split())
         ]
-        if meant and is_numeric(table, column):
+        name = absent[meant[0]] if meant else None
+        if name and (name in _NOT_NUMBERS or is_numeric(table, column)):
+            advice = (
+                "Give them with --open-orders" if name == "open_orders" else "Rename the column"
+            )
             raise InputError(
                 f"{table.name} has the unknown column {table.headers[column]!r}. Did you mean "
-                f"{absent[meant[0]]!r}? Rename the column, or remove it."
+                f"{name!r}? {advice}, or remove it."
             )
     if unused:
         notes.append(f"Not used from {table.name}: {quoted([table.headers[k] for k in unused])}.")
@@ -106,7 +127,7 @@ def item_terms(
     note_unused(table, [*found.columns, *columns.values()], given, findings.notes)
     if not columns:
         raise InputError(
-            f"{table.name} has none of the columns {', '.join(TERMS)}. "
+            f"{table.name} has none of the columns {', '.join(FLAGS)}. "
             f"It has {quoted(table.headers)}."
         )
     first = found.rows.first_rows()
@@ -143,7 +164,7 @@ def _report_unmatched(
     known = set(wanted)
     surplus = [name for name in row_of if name not in known]
     loosely = {loose(name): name for name in surplus}
-    if len(missing) == len(wanted):
+    if len(missing) == len(wanted) and not findings.partial:
         raise InputError(
             f"no item of the forecast is in {table.name}. The forecast has {quoted(wanted, 3)}, "
             f"and {table.name} has {quoted(surplus, 3)}. Ids are text and must match exactly, "

@@ -67,7 +67,7 @@ def _choose(name: str, sheets: list[Any], wanted: str | None, role: str) -> Any:
         return found[0]
     found = [sheet for sheet in sheets if sheet.sheet_state == "visible" and _has_table(sheet)]
     if len(found) > 1:
-        found = [s for s in found if plain(s.title).rstrip("s") == role.rstrip("s")] or found
+        found = [s for s in found if plain(s.title).rstrip("s") == plain(role).rstrip("s")] or found
     if len(found) > 1:
         raise InputError(
             f"{name} has several sheets: {quoted([sheet.title for sheet in found])}. Name the one "

@@ -5,8 +5,9 @@ import re
 import secrets
 import shutil
 import sys
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
@@ -23,25 +24,33 @@ _STDOUT = (STANDARD_STREAM, "/dev/stdout")
 _NOT_XML = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
 
 
-def check_destinations(destinations: Sequence[str], sources: Sequence[str] = ()) -> None:
-    """Refuse now what would fail, or destroy an input, after a long solve."""
+def check_destinations(
+    destinations: Sequence[str], sources: Sequence[str] = (), page: str | None = None
+) -> None:
+    """Refuse now what would fail, or destroy an input, after a long solve.
+
+    `page` is the one of the destinations that is for the report.
+    """
     inputs = [Path(path) for path, _ in files(sources) if Path(path).is_file()]
     places = [STANDARD_STREAM if name in _STDOUT else Path(name).resolve() for name in destinations]
     for name, place in zip(destinations, places, strict=True):
         if places.count(place) > 1 and name != os.devnull:
             shown = "standard output" if name in _STDOUT else name
             raise InputError(f"two tables cannot both be written to {shown}")
-        if isinstance(place, str) or _is_stream(name):
+        if isinstance(place, str) or is_stream(name):
             continue
         if place.is_dir() or name.endswith(os.sep):
             raise InputError(f"cannot write {name}: it is a folder")
-        _format(name)
+        if name != page:
+            _format(name)
+        elif Path(name).suffix.lower() not in (".html", ".htm"):
+            raise InputError(f"cannot write {name}: the name of a report must end in .html")
         if place.exists() and any(place.samefile(source) for source in inputs):
             raise InputError(f"cannot write {name}: it is one of the inputs")
         if place.exists() and not os.access(place, os.W_OK):
             raise InputError(f"cannot write {name}: it is read-only")
-        with _reported(name):
-            draft = _draft(place)
+        with reported(name):
+            draft = draft_of(place)
             draft.touch(exist_ok=False)
             draft.unlink()
 
@@ -53,21 +62,17 @@ def check_rows(destination: str, rows: int) -> None:
         )
 
 
-def write_tables(tables: Mapping[str, pa.Table]) -> None:
-    """Write each table to its destination. No file is replaced until all have been written."""
+def write_tables(tables: Mapping[str, pa.Table | str]) -> None:
+    """Write each table, or page of text. No file is replaced until all have been written."""
     drafts: dict[str, Path] = {}
     try:
         for name, table in tables.items():
-            if not _is_stream(name):
-                drafts[name] = _draft(Path(name).resolve())
-                with _reported(name), open(drafts[name], "xb") as file:
-                    if Path(name).exists():
-                        shutil.copymode(name, drafts[name])
-                    _write(table, file, name)
-                    file.flush()
-                    os.fsync(file.fileno())
+            if not is_stream(name):
+                drafts[name] = draft_of(Path(name).resolve())
+                with reported(name):
+                    write_whole(drafts[name], partial(_write, table, name=name), Path(name))
         for name, draft in drafts.items():
-            with _reported(name):
+            with reported(name):
                 draft.replace(Path(name).resolve())
     finally:
         for draft in drafts.values():
@@ -75,27 +80,39 @@ def write_tables(tables: Mapping[str, pa.Table]) -> None:
     # Streams come last, so that a reader who closes the pipe early does not cost the files.
     for name, table in tables.items():
         if name in _STDOUT:
-            with _reported("standard output"):
+            with reported("standard output"):
                 _write(table, sys.stdout.buffer, name)
                 sys.stdout.buffer.flush()
         elif name not in drafts:
-            with _reported(name), open(name, "ab") as stream:
+            with reported(name), open(name, "ab") as stream:
                 _write(table, stream, name)
 
 
-def _is_stream(name: str) -> bool:
+def write_whole(
+    draft: Path, write: Callable[[IO[bytes]], object], like: Path | None = None
+) -> None:
+    """Write a new file through to the disk, with the permissions of `like` if that exists."""
+    with open(draft, "xb") as file:
+        if like is not None and like.exists():
+            shutil.copymode(like, draft)
+        write(file)
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def is_stream(name: str) -> bool:
     """Standard output, a device or a pipe, none of which can be replaced by a finished file."""
     path = Path(name)
     special = path.exists() and not path.is_file() and not path.is_dir()
     return special or name in (*_STDOUT, "/dev/stderr")
 
 
-def _draft(place: Path) -> Path:
+def draft_of(place: Path) -> Path:
     return place.with_name(f".{place.name[:50]}.{secrets.token_hex(4)}.tmp")
 
 
 @contextmanager
-def _reported(name: str) -> Iterator[None]:
+def reported(name: str) -> Iterator[None]:
     try:
         yield
     except BrokenPipeError:
@@ -111,7 +128,10 @@ def _format(name: str) -> str:
     return _FORMATS[suffix]
 
 
-def _write(table: pa.Table, file: IO[bytes], name: str) -> None:
+def _write(table: pa.Table | str, file: IO[bytes], name: str) -> None:
+    if isinstance(table, str):
+        file.write(table.encode())
+        return
     form = _format(name)
     if form == "parquet":
         from pyarrow import parquet

@@ -1,5 +1,8 @@
+import numpy as np
 import pytest
 
+from rss_jax.model.batch import Batch
+from rss_jax.model.problem import TERMS
 from rss_jax.tables.catalogue import build_catalogue
 from rss_jax.tables.read import read_table
 from rss_jax.tables.reading import Reading
@@ -25,10 +28,13 @@ class Read:
                     moment.round(6).tolist() for moment in demand.moments()
                 )
                 self.periods[item] = catalogue.labels.take(group.periods[row]).to_pylist()
-                self._rows[item] = group.problem, row
+                self._rows[item] = Batch.of(group.problem), row
 
     def term(self, name):
-        return {item: getattr(p, name)[row].tolist() for item, (p, row) in self._rows.items()}
+        """By item: a list by period, or one value for a cost that is the same in them all."""
+        found = {item: getattr(batch, name)[row] for item, (batch, row) in self._rows.items()}
+        steady = name in TERMS and all(len(np.unique(each)) == 1 for each in found.values())
+        return {item: (x.flat[0] if steady else x).tolist() for item, x in found.items()}
 
     def quantiles(self, item, levels, period=0):
         first, last = self.demand[item].window(1e-12)
@@ -38,10 +44,10 @@ class Read:
 
 @pytest.fixture
 def read(tmp_path, monkeypatch):
-    """Read a forecast and perhaps an items table, each given as text, bytes or a list of paths."""
+    """Read a forecast and perhaps other tables, each given as text, bytes or a list of paths."""
     monkeypatch.chdir(tmp_path)
 
-    def read(forecast, items=None, defaults=COSTS, **options):
+    def read(forecast, items=None, defaults=COSTS, open_orders=None, closed=None, **options):
         reading = Reading(**options)
 
         def table(content, role):
@@ -52,6 +58,8 @@ def read(tmp_path, monkeypatch):
             return read_table(content, role, reading.encoding)
 
         tables = table(forecast, "forecast"), items and table(items, "items")
-        return Read(build_catalogue(*tables, defaults, reading))
+        others = {"open_orders": open_orders, "closed": closed}
+        others = {role: table(content, role) for role, content in others.items() if content}
+        return Read(build_catalogue(*tables, defaults, reading, **others))
 
     return read

@@ -1,0 +1,86 @@
+"""Cost a saved policy or your present min/max settings, and show what switching would save."""
+
+import argparse
+from typing import TYPE_CHECKING
+
+from rss_jax.cli import inputs
+from rss_jax.cli.console import progress_bar, say, say_failures
+from rss_jax.tables.columns import REORDER_WHEN
+from rss_jax.tables.reading import counted
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    inputs.add_input_arguments(parser)
+    inputs.add_method_arguments(parser)
+    parser.add_argument(
+        "--policy",
+        required=True,
+        metavar="TABLE",
+        help="a policies table from `solve`, or a table of item, min and max",
+    )
+    parser.add_argument(
+        "--reorder-when",
+        choices=REORDER_WHEN,
+        help="when your system orders, by its min (default: below) or its reorder point "
+        "(default: at-or-below)",
+    )
+    parser.add_argument(
+        "-o",
+        "--output",
+        default="-",
+        metavar="COMPARISON",
+        help="a file for each item's costs and saving (default: CSV on standard output)",
+    )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from rss_jax.tables.present import read_policies
+    from rss_jax.tables.read import read_table
+    from rss_jax.tables.write import check_destinations, write_tables
+
+    options = inputs.method_options(arguments)
+    sources = [*inputs.input_sources(arguments), arguments.policy]
+    inputs.require_one_stream(sources)
+    check_destinations([arguments.output], sources)
+    table = read_table([arguments.policy], "policies", arguments.encoding)
+    catalogue = inputs.load_catalogue(arguments)
+    said = len(catalogue.findings.notes)
+    policies = read_policies(table, catalogue, arguments.reorder_when, arguments.decimal)
+    for note in catalogue.findings.notes[said:]:
+        say(note)
+
+    from rss_jax.tables.comparison import compared, with_policies
+    from rss_jax.tables.solving import solve_catalogue
+
+    catalogue = with_policies(catalogue, policies)
+    with progress_bar(sum(len(group.items) for group in catalogue.groups)) as progress:
+        solved = solve_catalogue(catalogue, progress=progress, **options)
+    comparison = compared(catalogue, policies, solved)
+    write_tables({arguments.output: comparison})
+    columns = (comparison[name].to_pylist() for name in ("saving", "message"))
+    rows = zip(catalogue.keys.ids, *columns, strict=True)
+    failures = {item: message for item, saving, message in rows if saving is None}
+    say_failures(failures, "the output")
+    say(_totals(comparison))
+    return 1 if failures else 0
+
+
+def _totals(comparison: "pa.Table") -> str:
+    from rss_jax.tables.comparison import MISSES_TARGET
+
+    both = comparison.filter(comparison["saving"].is_valid())
+    now, new, saving = (
+        sum(both[name].to_pylist()) for name in ("expected_cost", "new_expected_cost", "saving")
+    )
+    share = f" ({abs(saving) / now:.1%})" if now > 0 else ""
+    change = f"saves {saving:,.2f}" if saving >= 0 else f"adds {-saving:,.2f}"
+    text = (
+        f"Compared {len(both):,} of {counted(len(comparison), 'item')}. The present policy has an "
+        f"expected cost of {now:,.2f} and a new one {new:,.2f}: switching {change}{share}."
+    )
+    if short := sum(message.startswith(MISSES_TARGET) for message in both["message"].to_pylist()):
+        text += f" The present policy misses the fill-rate target of {counted(short, 'item')}."
+    return text
