@@ -1,5 +1,7 @@
 """The exact course of a given policy: the distribution of stock, pushed through the periods."""
 
+from typing import Any, NamedTuple
+
 import jax
 import jax.numpy as jnp
 from jax import lax
@@ -10,6 +12,14 @@ from rss_jax.kernels.ordering import quantity
 from rss_jax.model.evaluation import Flows
 
 _Service = tuple[jax.Array, jax.Array, jax.Array, jax.Array]
+
+
+class Blend(NamedTuple):
+    """For levels that lie between grid points: the chance that each is the next index up."""
+
+    start: Any
+    reorder: Any
+    order_up_to: Any
 
 
 def initial_mass(item: Item, levels: int) -> Mass:
@@ -30,6 +40,21 @@ def place_orders(item: Item, mass: Mass, rule: Rules) -> tuple[Mass, jax.Array, 
         chances = jnp.zeros_like(moved).at[index + units].add(mass.chances, mode="clip")
     ordered = (moved * units.astype(moved.dtype)).sum() + cleared
     return Mass(chances, mass.depth - cleared), chance, ordered
+
+
+def _place_blended(
+    item: Item, mass: Mass, rule: Rules, reorder: jax.Array, order_up_to: jax.Array
+) -> tuple[Mass, jax.Array, jax.Array]:
+    def corner(low: jax.Array, high: jax.Array) -> tuple[Mass, jax.Array, jax.Array]:
+        target = rule.order_up_to + high
+        level = jnp.minimum(rule.reorder + low, target - 1)
+        share = jnp.where(low, reorder, 1 - reorder) * jnp.where(high, order_up_to, 1 - order_up_to)
+        return jax.tree.map(
+            lambda x: share * x, place_orders(item, mass, Rules(rule.review, level, target))
+        )
+
+    corners = jax.vmap(corner)(indices(4) // 2, indices(4) % 2)
+    return jax.tree.map(lambda array: array.sum(axis=0), corners)
 
 
 def advance(item: Item, period: Period, mass: Mass) -> Mass:
@@ -56,13 +81,19 @@ def spills(item: Item, rules: Rules, masses: Mass) -> jax.Array:
     return (rules.review & (rules.reorder >= 0) & (at_stake > negligible)).any()
 
 
-def flows(item: Item, rules: Rules, levels: int) -> tuple[Flows, jax.Array]:
+def flows(
+    item: Item, rules: Rules, levels: int, blend: Blend | None = None
+) -> tuple[Flows, jax.Array]:
     """The flows, and whether the grid was too shallow for them."""
     last = item.horizon - 1
 
     def step(mass: Mass, now: tuple[jax.Array, Period, Rules]) -> tuple[Mass, tuple]:
         date, period, rule = now
-        placed, orders, ordered = place_orders(item, mass, rule)
+        if blend is None:
+            placed, orders, ordered = place_orders(item, mass, rule)
+        else:
+            shares = blend.reorder[date], blend.order_up_to[date]
+            placed, orders, ordered = _place_blended(item, mass, rule, *shares)
         closing = serve(period, placed.chances)
         following = carry(item, period, closing, placed.depth)
         if item.lead_time is None:
@@ -79,6 +110,10 @@ def flows(item: Item, rules: Rules, levels: int) -> tuple[Flows, jax.Array]:
         return following, (service, orders, ordered, None if item.lots is None else mass)
 
     start = initial_mass(item, levels)
+    if blend is not None:
+        higher = jnp.where(start.depth > 0, start.chances, jnp.roll(start.chances, 1))
+        chances = start.chances + blend.start * (higher - start.chances)
+        start = Mass(chances, jnp.maximum(start.depth - blend.start, 0))
     _, (service, orders, ordered, masses) = lax.scan(
         step, start, (indices(item.horizon), item.periods, rules)
     )

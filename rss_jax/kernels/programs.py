@@ -58,8 +58,10 @@ def search(item: Item, order_up_to: jax.Array, levels: int, rows: int) -> fronti
     return found._replace(bound=found.bound._replace(start=found.bound.start + fixed_cost))
 
 
-def flows(item: Item, rules: Rules, levels: int, rows: int) -> tuple[Flows, jax.Array]:
-    return forward.flows(item, rules, levels)
+def flows(
+    item: Item, rules: Rules, blend: forward.Blend | None, levels: int, rows: int
+) -> tuple[Flows, jax.Array]:
+    return forward.flows(item, rules, levels, blend)
 
 
 def _spills(item: Item, plan: Plan, levels: int) -> jax.Array:

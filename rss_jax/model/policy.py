@@ -1,6 +1,7 @@
 """An (R,s,S) policy: when to review, at what level to reorder, and up to what level."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,19 +11,20 @@ from rss_jax.model.checks import (
     LARGEST,
     InputError,
     fits,
-    numbers,
     require,
     require_range,
     require_whole,
+    traceable,
 )
 from rss_jax.model.problem import Problem
+from rss_jax.model.pytrees import Pytree, is_traced, namespace
 
 FlatRules = tuple[np.ndarray, np.ndarray, np.ndarray]
 """Review flags, reorder levels and order-up-to levels, each of shape `(items, periods)`."""
 
 
 @dataclass(frozen=True, eq=False, init=False)
-class Policy:
+class Policy(Pytree):
     """In a review period, order up to `order_up_to` if at or below `reorder_level`.
 
     `review` has shape `(..., periods)`, and each level has that shape or is a scalar. Levels in
@@ -34,27 +36,32 @@ class Policy:
     order_up_to: np.ndarray
 
     def __init__(self, review: ArrayLike, reorder_level: ArrayLike, order_up_to: ArrayLike) -> None:
-        flags = numbers("review", review)
+        flags = traceable("review", review)
         if flags.ndim == 0:
             raise InputError("review must have a flag for each period, but is a scalar")
         axes = flags.ndim - 1
         require("review", flags, (flags == 0) | (flags == 1), "must be 0 or 1", axes)
         object.__setattr__(self, "review", flags == 1)
         for name, value in (("reorder_level", reorder_level), ("order_up_to", order_up_to)):
-            level = numbers(name, value)
+            level = traceable(name, value)
             if level.ndim and not fits(level.shape, flags.shape):
                 raise InputError(
                     f"{name} must be a scalar or have the shape of review, {flags.shape}, "
                     f"but has shape {level.shape}"
                 )
-            level = np.where(self.review, level, 0)
+            level = namespace(flags, level).where(self.review, level, 0)
             require_range(name, level, axes, low=-LARGEST)
             require_whole(name, level, axes)
-            object.__setattr__(self, name, level.astype(np.int64))
+            # A traced level is not cast, which would hide a fraction from a later check.
+            object.__setattr__(self, name, level if is_traced(level) else level.astype(np.int64))
         ordered = self.reorder_level <= self.order_up_to
         require("reorder_level", self.reorder_level, ordered, "must not exceed order_up_to", axes)
-        for array in (self.review, self.reorder_level, self.order_up_to):
-            array.flags.writeable = False
+        for array in self._leaves().values():
+            if not is_traced(array):
+                array.flags.writeable = False
+
+    def _leaves(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
 
     def __getitem__(self, index: int | slice | np.ndarray) -> "Policy":
         """The policy of one item of a batch, or of several."""
@@ -76,6 +83,10 @@ def flat_rules(policy: Policy, shape: tuple[int, ...]) -> FlatRules:
     """
     if not isinstance(policy, Policy):
         raise InputError(f"policy must be a Policy, but is of type {type(policy).__name__}")
+    if is_traced(policy):
+        raise InputError("policy is traced by jit, vmap or grad, but its numbers are needed here")
+    if policy.unchecked:
+        policy = Policy(**policy._leaves())
     if policy.review.shape not in (shape, shape[-1:]):
         raise InputError(
             f"policy has shape {policy.review.shape}, but the demand has shape {shape}"
@@ -97,3 +108,7 @@ def checked_rules(problem: Problem, policy: Policy) -> FlatRules:
     require("review", review, ~(review & closed), "must be 0 where can_review is false", axes)
     require("review", review, review | ~required, "must be 1 where must_review is true", axes)
     return rules
+
+
+def take(rules: FlatRules, items: np.ndarray) -> FlatRules:
+    return rules[0][items], rules[1][items], rules[2][items]

@@ -21,6 +21,8 @@ class Status(IntEnum):
     MEMORY_LIMIT = 3
     APPROXIMATE = 4
     TARGET_MISSED = 5
+    REDUCED = 6
+    IMPRECISE = 7
     TOO_LARGE = 10
     INVALID = 11
 
@@ -51,6 +53,14 @@ _MESSAGES = {
     Status.TARGET_MISSED: (
         "The fill rate cannot be met on these terms. This policy comes within 0.1 points of the "
         "highest rate found."
+    ),
+    Status.REDUCED: (
+        "Solved on a reduced grid because of its size. The cost is good to 0.1%, "
+        "and there is no bound."
+    ),
+    Status.IMPRECISE: (
+        "Solved on a reduced grid because of its size, but not to within 0.1% of the cost. "
+        "Check it by simulation."
     ),
     Status.TOO_LARGE: "Not solved: it needs too many stock levels. Count it in larger units.",
     Status.INVALID: "Not solved: the item's input is not valid.",

@@ -11,8 +11,9 @@ import numpy as np
 from rss_jax.model.batch import Batch
 from rss_jax.model.evaluation import figures
 from rss_jax.model.options import Options
+from rss_jax.model.policy import take
 from rss_jax.model.solution import Results, Status, relative_gap
-from rss_jax.solver.evaluate import course_of, take
+from rss_jax.solver.evaluate import course_of
 from rss_jax.solver.lost_sales import Method
 
 _STRIDE = 6.0  # The factor by which the cost moves until the target is bracketed.
@@ -38,7 +39,7 @@ def solve_for_fill_rate(method: Method, final: Method, batch: Batch, options: Op
         missed, np.nan, np.minimum(search.bound, results.expected_cost)
     )
     solved = results.ok
-    results.status[solved] = Status.SOLVED
+    results.status[solved & (results.status < Status.APPROXIMATE)] = Status.SOLVED
     proven = relative_gap(results.expected_cost, results.lower_bound) <= options.tolerance
     results.status[solved & proven] = Status.OPTIMAL
     results.status[solved & batch.approximate] = Status.APPROXIMATE

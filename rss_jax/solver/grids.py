@@ -17,8 +17,11 @@ from rss_jax.solver.catalogue import Catalogue
 MAX_CELLS = 1 << 24
 """The most values in an item's rows, or in its demand table. Indices stay exact in float32."""
 
-MAX_WORK = 2e12
-"""The most multiply-adds in one pass over one item: some minutes on a CPU core."""
+OVERHEAD_TAPS = 64
+"""What a level costs in a period beside its convolution, in taps."""
+
+MAX_WORK = 3e11
+"""The most multiply-adds in one pass over one item: some twenty seconds on a CPU core."""
 
 
 class Grids(NamedTuple):
@@ -40,6 +43,12 @@ class Grids(NamedTuple):
             array[index] = values
 
 
+def work(catalogue: Catalogue, grids: Grids) -> np.ndarray:
+    """The multiply-adds of one backward pass, counting other arithmetic as so many more."""
+    taps = BLOCK * catalogue.windows(grids.levels)[1] + OVERHEAD_TAPS
+    return taps.sum(axis=1, dtype=float) * grids.levels * grids.rows
+
+
 def feasible(catalogue: Catalogue, grids: Grids) -> np.ndarray:
     first, blocks = catalogue.windows(grids.levels)
     taps = BLOCK * blocks.astype(float)
@@ -47,7 +56,7 @@ def feasible(catalogue: Catalogue, grids: Grids) -> np.ndarray:
     return (
         (grids.rows * (grids.levels + span) <= MAX_CELLS)
         & ((grids.levels + span) * catalogue.batch.periods <= 4 * MAX_CELLS)
-        & (taps.sum(axis=1) * grids.levels * grids.rows <= MAX_WORK)
+        & (work(catalogue, grids) <= MAX_WORK)
     )
 
 

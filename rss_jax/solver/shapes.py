@@ -13,13 +13,12 @@ import numpy as np
 
 from rss_jax.kernels.item import BLOCK
 from rss_jax.solver.catalogue import Catalogue
-from rss_jax.solver.grids import Grids
+from rss_jax.solver.grids import Grids, work
 
 COMPILATION = 8e9
 """The cost of compiling a shape, in multiply-adds."""
 
 _ROUND = ((512, 17, 16), (128, 17, 16), (32, 1, 1))
-_OVERHEAD_TAPS = 64  # What a level costs in a period beside its convolution, in taps.
 
 
 class Shape(NamedTuple):
@@ -57,7 +56,7 @@ def group(
 ) -> list[tuple[Shape, np.ndarray]]:
     """Shapes, and the items for each, for items that will run the same program."""
     periods = catalogue.batch.periods
-    weight = (BLOCK * catalogue.windows(grids.levels)[1] + _OVERHEAD_TAPS).sum(axis=1, dtype=float)
+    weight = work(catalogue, grids) / grids.levels / grids.rows
     rows = round_up(grids.rows, 8) if pad_rows else grids.rows
     rows = np.maximum(np.minimum(rows, periods + 1), 2) if pad_rows else rows
     needs = np.stack([round_up(grids.levels, 8, 32), rows], axis=1)
@@ -107,9 +106,9 @@ def _merge(sizes: np.ndarray, weight: np.ndarray) -> np.ndarray:
     owner, alive = np.arange(len(sizes)), np.arange(len(sizes))
     while len(alive) > 1:
         size, load = sizes[alive], weight[alive]
-        work = load * size.prod(axis=1)
+        alone = load * size.prod(axis=1)
         joint = np.maximum.outer(size[:, 0], size[:, 0]) * np.maximum.outer(size[:, 1], size[:, 1])
-        waste = joint * np.add.outer(load, load) - np.add.outer(work, work)
+        waste = joint * np.add.outer(load, load) - np.add.outer(alone, alone)
         np.fill_diagonal(waste, np.inf)
         if waste.min() > COMPILATION:
             break

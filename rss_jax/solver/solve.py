@@ -14,6 +14,7 @@ from rss_jax.model.solution import Results, Solution, warn_of_failures
 from rss_jax.reference.method import solve_bnb
 from rss_jax.solver.fill_rate import solve_for_fill_rate
 from rss_jax.solver.heuristic import solve_auto, solve_heuristic
+from rss_jax.solver.large import solve_any_size
 from rss_jax.solver.lost_sales import Method, solve_with_lost_sales
 from rss_jax.solver.optimal import solve_optimal
 from rss_jax.solver.shapes import reusing_shapes
@@ -56,9 +57,9 @@ def solve(
 
 
 def _solve_batch(batch: Batch, options: Options) -> Results:
-    method = _METHODS[options.method]
+    method = partial(solve_any_size, _METHODS[options.method])
     # Proofs are wasted on the many trial solves of a search, and on a stand-in.
-    trial = solve_auto if options.method == "optimal" else method
+    trial = partial(solve_any_size, solve_auto) if options.method == "optimal" else method
     target = ~np.isnan(batch.fill_rate)
     routes: list[tuple[np.ndarray, Method]] = [
         (~target & ~batch.approximate, method),

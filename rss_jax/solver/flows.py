@@ -1,0 +1,95 @@
+"""A policy's expected flows, from the forward kernel."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rss_jax.kernels import programs
+from rss_jax.kernels.backward import CutOff
+from rss_jax.kernels.forward import Blend
+from rss_jax.kernels.item import Rules
+from rss_jax.model import lots
+from rss_jax.model.batch import Batch
+from rss_jax.model.evaluation import Course, Flows, figures
+from rss_jax.model.policy import FlatRules, take
+from rss_jax.solver.catalogue import Catalogue
+from rss_jax.solver.grids import Grids, feasible, widen
+from rss_jax.solver.packing import from_user, on_grid
+from rss_jax.solver.runner import run
+from rss_jax.solver.scale import Scale, slices, too_fine
+
+_ERROR = 3e-5  # The share of the cost that a reduced grid aims at.
+
+
+def computed_course(batch: Batch, rules: FlatRules) -> Course:
+    """Exact on a unit grid; a large item is reduced, and gets an estimate of the error."""
+    catalogue = Catalogue.of(batch)
+    _, _, grids, _ = _layout(catalogue, rules)
+    large = too_fine(catalogue, grids)
+    items = np.flatnonzero(large)
+    large[items] = Scale.fit(
+        catalogue[items], batch[items], grids.take(items), _ERROR, True
+    ).changes
+    course, items = Course.unknown(len(batch), batch.periods), np.flatnonzero(~large)
+    course.put(items, _on_grid(catalogue[items], take(rules, items)))
+    for remove in (True, False):
+        for items in slices(np.flatnonzero(large & np.isnan(course.error)), batch.periods):
+            scale = Scale.fit(catalogue[items], batch[items], grids.take(items), _ERROR, remove)
+            course.put(items, _reduced(scale, take(rules, items)))
+    course.demand[:] = catalogue.mean.sum(axis=1)
+    return course
+
+
+def _reduced(scale: Scale, rules: FlatRules) -> Course:
+    """The error is taken to be the change that a unit twice as large makes."""
+    rough = replace(scale, unit=np.where(scale.unit > 1, 2 * scale.unit, 1))
+    courses = [_on_scale(each, rules) for each in (scale, rough)]
+    costs = [figures(scale.batch, rules[0], course)["expected_cost"] for course in courses]
+    return courses[0]._replace(error=np.abs(costs[0] - costs[1]))
+
+
+def _on_scale(scale: Scale, rules: FlatRules) -> Course:
+    review, low, high = scale.reduced_rules(rules)
+    stock = scale.supplies()[0]
+    whole = [np.floor(level).astype(np.int64) for level in (stock, low, high)]
+    catalogue = Catalogue.of(scale.reduced()).changed(initial_stock=whole[0])
+    shares = (level - floor for level, floor in zip((stock, low, high), whole, strict=True))
+    blend = Blend(*(share.astype(catalogue.dtype) for share in shares))
+    course = _on_grid(catalogue, (review, whole[1], whole[2]), blend)
+    (stock, shortage, unmet, stockout, orders, ordered), unit = course.flows, scale.unit[:, None]
+    flows = Flows(
+        stock * unit, shortage * unit, unmet * unit, stockout, orders, ordered * unit + scale.bought
+    )
+    # Removing demand is right only if the order that would have met it is certain.
+    wrong = ((scale.bought > 0) & (orders < 1 - 1e-5)).any(axis=1)
+    return course._replace(flows=Flows(*(np.where(wrong[:, None], np.nan, flow) for flow in flows)))
+
+
+def _layout(
+    catalogue: Catalogue, user_rules: FlatRules
+) -> tuple[Catalogue, Rules, Grids, np.ndarray]:
+    """The catalogue less its surplus stock, the kernels' rules, their grids, and that surplus."""
+    rules = from_user(catalogue, user_rules)
+    catalogue, surplus = catalogue.without_surplus(rules.reorder.max(axis=1).clip(0) + 2)
+    lowest = np.where(catalogue.loses_sales, catalogue.floor, rules.reorder.min(axis=1))
+    top = rules.order_up_to.max(axis=1) + lots.smallest_order(catalogue.batch)
+    top = np.maximum(top, np.maximum(catalogue.opening_level + 1, catalogue.supply))
+    return catalogue, rules, Grids(np.minimum(lowest, -1), top, np.ones_like(top)), surplus
+
+
+def _on_grid(catalogue: Catalogue, user_rules: FlatRules, blend: Blend | None = None) -> Course:
+    catalogue, rules, grids, surplus = _layout(catalogue, user_rules)
+    course, pending = Course.unknown(*catalogue.mean.shape), np.arange(len(catalogue))
+    while len(pending):
+        pending = pending[feasible(catalogue[pending], grids.take(pending))]
+        again, indices = np.zeros(len(catalogue), bool), on_grid(rules, grids.lowest)
+        for chunk in run(programs.flows, catalogue, grids, pending, indices, blend, pad_rows=False):
+            flows, spills = chunk.output
+            cut_off = CutOff(spills & False, spills, spills & False)
+            redo, wider = widen(catalogue[chunk.items], chunk.grids, cut_off, 1)
+            again[chunk.items], grids.lowest[chunk.items] = redo, wider.lowest
+            for array, values in zip(course.flows, flows, strict=True):
+                array[chunk.items[~redo]] = values[~redo]
+        pending = np.flatnonzero(again)
+    flows = course.flows._replace(stock=course.flows.stock + surplus[:, None])
+    return Course(flows, catalogue.mean.sum(axis=1), 0 * flows.stock[:, 0])
