@@ -7,6 +7,7 @@ import numpy as np
 from rss_jax.model.checks import InputError
 from rss_jax.model.demand import Demand
 from rss_jax.model.problem import SCHEDULES, TERMS, Problem
+from rss_jax.model.pytrees import is_traced
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +42,12 @@ class Batch:
     def of(cls, problem: Problem) -> "Batch":
         if not isinstance(problem, Problem):
             raise InputError(f"problem must be a Problem, but is of type {type(problem).__name__}")
+        if is_traced(problem):
+            raise InputError(
+                "problem is traced by jit, vmap or grad. There, use solve_on_grid, optimal_cost or "
+                "decision_loss, with a grid that fit_grid has made beforehand."
+            )
+        problem = problem.checked()
         batch, by_period = problem.batch_shape, problem.demand.shape
         items = int(np.prod(batch))
 

@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rss_jax.model.pytrees import is_traced, namespace
+
 LARGEST = 1e15
 """The largest magnitude of any input. Whole numbers up to here are exact in float64."""
 
@@ -44,6 +46,19 @@ def numbers(argument: str, value: ArrayLike) -> np.ndarray:
     return array
 
 
+def traceable(argument: str, value: ArrayLike) -> np.ndarray:
+    """`numbers`, but a traced value stays traced. Only its shape can be checked."""
+    try:
+        return numbers(argument, value)
+    except InputError:
+        if not is_traced(value):
+            raise
+    array = namespace(value).asarray(value)
+    if np.iscomplexobj(array):
+        raise InputError(f"{argument} must be real, but has the type {array.dtype}")
+    return array
+
+
 def fits(shape: tuple[int, ...], target: tuple[int, ...]) -> bool:
     """Whether `shape` has the axes of `target`, each of the same length or of length 1."""
     return len(shape) == len(target) and all(
@@ -54,8 +69,11 @@ def fits(shape: tuple[int, ...], target: tuple[int, ...]) -> bool:
 def require(
     argument: str, values: np.ndarray, good: np.ndarray, rule: str, batch_axes: int
 ) -> None:
-    """Raise unless `good` holds everywhere. The axes are the batch's, then perhaps the period."""
-    if np.all(good):
+    """Raise unless `good` holds everywhere. The axes are the batch's, then perhaps the period.
+
+    Traced values cannot raise. learning/validity.py applies the same rules to them.
+    """
+    if is_traced(good) or np.all(good):
         return
     values, good = np.broadcast_arrays(values, good)
     batch = good.shape[:batch_axes]
@@ -91,6 +109,8 @@ def item_name(item: int, batch: tuple[int, ...]) -> str:
 def require_range(
     argument: str, values: np.ndarray, batch_axes: int, low: float = 0, high: float = LARGEST
 ) -> None:
+    if is_traced(values):
+        return
     require(argument, values, np.isfinite(values), "must be a finite number", batch_axes)
     rule = "must not be negative" if low == 0 else f"must be at least {low:g}"
     require(argument, values, values >= low, rule, batch_axes)
@@ -98,7 +118,7 @@ def require_range(
 
 
 def require_whole(argument: str, values: np.ndarray, batch_axes: int) -> None:
-    require(argument, values, values == np.round(values), "must be a whole number", batch_axes)
+    require(argument, values, values == values.round(), "must be a whole number", batch_axes)
 
 
 def count(argument: str, value: object, least: int) -> int:

@@ -6,6 +6,7 @@ from rss_jax.model import lots
 from rss_jax.model.batch import Batch
 from rss_jax.model.checks import InputError, require
 from rss_jax.model.problem import Problem
+from rss_jax.model.pytrees import is_traced
 
 LEAST_WEIGHT = 1e-20
 """The last period's discounted weight; below it, float32 could not choose that period's levels."""
@@ -14,6 +15,8 @@ LEAST_WEIGHT = 1e-20
 def require_consistent(problem: Problem) -> None:
     if problem.shortage_cost is None and problem.fill_rate is None:
         raise InputError("shortage_cost must be given, or fill_rate in its place")
+    if is_traced(problem):
+        return
     batch, shape = Batch.of(problem), problem.batch_shape
 
     def check(name: str, good: np.ndarray, rule: str) -> None:

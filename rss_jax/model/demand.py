@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from rss_jax.model import counts
-from rss_jax.model.checks import InputError, fits, numbers, require, require_range
+from rss_jax.model.checks import InputError, fits, require, require_range, traceable
+from rss_jax.model.pytrees import Pytree, namespace
 
 Pair = tuple[np.ndarray, np.ndarray]
 
@@ -19,7 +20,7 @@ PMF_TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True, eq=False, init=False)
-class Demand(ABC):
+class Demand(Pytree, ABC):
     """What the solvers need of a forecast. Every field's leading axes are `shape`."""
 
     @property
@@ -74,8 +75,15 @@ class Demand(ABC):
     def rearranged(self, change: Callable[[np.ndarray], np.ndarray]) -> Self:
         """The same forecast with `change` applied to the leading axes of every field."""
         other = object.__new__(type(self))
-        other._set(**{field.name: change(getattr(self, field.name)) for field in fields(self)})
+        other._set(**vars(self) | {name: change(leaf) for name, leaf in self._leaves().items()})
         return other
+
+    def checked(self) -> Self:
+        """The same forecast, put through its constructor if JAX has rebuilt it."""
+        return type(self)(**self._leaves()) if self.unchecked else self
+
+    def _leaves(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
 
     def _set(self, **values: Any) -> None:
         for name, value in values.items():
@@ -84,7 +92,7 @@ class Demand(ABC):
 
 def _by_period(**arguments: ArrayLike) -> dict[str, np.ndarray]:
     """Checked non-negative parameters, all of the first one's shape."""
-    arrays = {name: numbers(name, value) for name, value in arguments.items()}
+    arrays = {name: traceable(name, value) for name, value in arguments.items()}
     leader, shape = next((name, array.shape) for name, array in arrays.items())
     if not shape or shape[-1] == 0:
         raise InputError(
@@ -99,7 +107,7 @@ def _by_period(**arguments: ArrayLike) -> dict[str, np.ndarray]:
                 f"but has shape {array.shape}"
             )
         require_range(name, array, len(shape) - 1)
-    return {name: np.broadcast_to(array, shape) for name, array in arrays.items()}
+    return {name: namespace(array).broadcast_to(array, shape) for name, array in arrays.items()}
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -267,7 +275,7 @@ class Discrete(Demand):
     pmf: np.ndarray
 
     def __init__(self, pmf: ArrayLike) -> None:
-        array = numbers("pmf", pmf)
+        array = traceable("pmf", pmf)
         if array.ndim < 2 or 0 in array.shape[-2:]:
             raise InputError(
                 "pmf must have shape (periods, units) or (items, periods, units) with at least "
@@ -276,7 +284,9 @@ class Discrete(Demand):
         require_range("pmf", array, array.ndim - 2)
         total = array.sum(axis=-1)
         require("pmf's sum", total, abs(total - 1) <= PMF_TOLERANCE, "must be 1", array.ndim - 2)
-        self._set(pmf=numbers("pmf", array / total[..., None]))
+        if isinstance(array, np.ndarray):  # A traced pmf keeps its sum, to be checked later.
+            array = traceable("pmf", array / total[..., None])
+        self._set(pmf=array)
 
     @property
     def shape(self) -> tuple[int, ...]:

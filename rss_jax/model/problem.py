@@ -1,6 +1,6 @@
 """An inventory problem as the user states it. docs/model.md gives the order of events."""
 
-from dataclasses import KW_ONLY, dataclass, field, fields
+from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,19 +10,20 @@ from rss_jax.model.checks import (
     LARGEST,
     InputError,
     fits,
-    numbers,
     require,
     require_range,
     require_whole,
+    traceable,
 )
 from rss_jax.model.demand import Demand
+from rss_jax.model.pytrees import Pytree, is_traced, namespace
 
 PACK_ROUNDINGS = ("up", "nearest", "down")
 SCHEDULES = ("open_orders", "can_review", "must_review")
 
 
 class Term(NamedTuple):
-    """The rules for one numeric argument of `Problem`. Table columns and flags are made from these."""
+    """The rules for one numeric argument of `Problem`. Columns and flags follow these."""
 
     meaning: str
     default: float | None = None
@@ -42,13 +43,15 @@ def _term(meaning: str, **rules: Any) -> Any:
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class Problem(Pytree):
     """One item, or a batch of items with the same number of periods.
 
     A cost is a scalar, or has the batch's shape (one an item), or that shape and a period axis.
     The number of axes decides, and an axis of length 1 is repeated. `open_orders`, `can_review`
     and `must_review` always end in the period axis. The other terms are scalars or one an item.
     In an array, NaN leaves `max_order`, `fill_rate` or `shortage_cost` unset for that item.
+
+    As a pytree, every leaf has the batch's axes, so `jax.vmap` and `jax.tree.map` pick out items.
     """
 
     demand: Demand
@@ -95,6 +98,7 @@ class Problem:
                 "demand must be a distribution such as Poisson(mean), "
                 f"but is of type {type(self.demand).__name__}"
             )
+        object.__setattr__(self, "demand", self.demand.checked())
         for name, term in TERMS.items():
             object.__setattr__(self, name, self._checked(name, term))
         for name in SCHEDULES:
@@ -105,6 +109,10 @@ class Problem:
 
         require_consistent(self)
 
+    def checked(self) -> "Problem":
+        """The same problem, put through its constructor if JAX has rebuilt it."""
+        return replace(self) if self.unchecked else self
+
     @property
     def batch_shape(self) -> tuple[int, ...]:
         """`()` for one item, and `(items,)` for a catalogue."""
@@ -114,12 +122,28 @@ class Problem:
     def periods(self) -> int:
         return self.demand.shape[-1]
 
+    def _leaves(self) -> dict[str, Any]:
+        leaves = {name: getattr(self, name) for name in (*TERMS, *SCHEDULES)}
+        if not self.unchecked:
+            for name, leaf in leaves.items():
+                if leaf is not None:
+                    by_period = name in SCHEDULES or leaf.ndim > len(self.batch_shape)
+                    shape = self.demand.shape if by_period else self.batch_shape
+                    leaves[name] = namespace(leaf).broadcast_to(leaf, shape)
+        return {"demand": self.demand} | leaves
+
+    def _static(self) -> dict[str, Any]:
+        words = np.unique(self.pack_rounding).tolist() or ["up"]
+        if len(words) > 1:
+            raise InputError("pack_rounding must be the same for all items of a pytree")
+        return {"pack_rounding": words[0]}
+
     def _checked(self, name: str, term: Term) -> np.ndarray | None:
         value, batch = getattr(self, name), self.batch_shape
         optional = term.default is None and (term.alternative or not term.required)
         if value is None and optional:
             return None
-        array = numbers(name, value)
+        array = traceable(name, value)
         shapes: dict[tuple[int, ...], str] = {(): "a scalar"}
         if batch:
             shapes[batch] = f"of shape {batch} (one an item)"
@@ -129,6 +153,8 @@ class Problem:
             raise InputError(
                 f"{name} must be {' or '.join(shapes.values())}, but has shape {array.shape}"
             )
+        if is_traced(array):
+            return array
         unset = np.isnan(array) & bool(optional and batch and array.ndim)
         if name == "max_order":
             unset |= array == np.inf
@@ -139,9 +165,11 @@ class Problem:
         return array
 
     def _checked_schedule(self, name: str) -> np.ndarray:
-        array, shape = numbers(name, getattr(self, name)), self.demand.shape
+        array, shape = traceable(name, getattr(self, name)), self.demand.shape
         # A single number of units could mean every period or the first, so only none will do.
-        scalar = array.ndim == 0 and (name != "open_orders" or array == 0)
+        scalar = array.ndim == 0 and (
+            name != "open_orders" or (not is_traced(array) and array == 0)
+        )
         if not scalar and (
             array.shape[-1:] != shape[-1:] or (array.ndim > 1 and not fits(array.shape, shape))
         ):

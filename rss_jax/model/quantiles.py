@@ -13,17 +13,26 @@ zero counts as zero, and a fractional amount is split between its two neighbours
 Splitting keeps the mean, and keeps any given quantile that is a whole number.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from rss_jax.model.checks import LARGEST, InputError, fits, numbers, require, require_range
+from rss_jax.model.checks import (
+    LARGEST,
+    InputError,
+    fits,
+    numbers,
+    require,
+    require_range,
+    traceable,
+)
 from rss_jax.model.demand import Demand, Pair
+from rss_jax.model.pytrees import is_traced
 from rss_jax.model.samples import split
 
 _SCORES = np.concatenate(
@@ -86,7 +95,9 @@ class Quantiles(Demand):
     _shift: np.ndarray
 
     def __init__(self, levels: ArrayLike, values: ArrayLike, mean: ArrayLike | None = None) -> None:
-        chances, array = numbers("levels", levels), numbers("values", values)
+        chances, array = numbers("levels", levels), traceable("values", values)
+        if mean is not None and (is_traced(array) or is_traced(mean)):
+            raise InputError("mean cannot be given to Quantiles under jit, vmap or grad")
         if (
             chances.ndim != 1
             or len(chances) < 2
@@ -105,7 +116,8 @@ class Quantiles(Demand):
         require_range("values", array, axes, low=-LARGEST)
         rising = array[..., 1:] >= array[..., :-1]
         require("values", array[..., 1:], rising, "must not fall as the level rises", axes)
-        self._set(_levels=chances, values=array, _stretch=np.zeros(shape), _shift=np.zeros(shape))
+        self._set(values=array, _stretch=np.zeros(shape), _shift=np.zeros(shape))
+        self._set(_levels=tuple(chances.tolist()))
         if mean is not None:
             target = numbers("mean", mean)
             if target.ndim and not fits(target.shape, shape):
@@ -118,16 +130,22 @@ class Quantiles(Demand):
     @property
     def levels(self) -> np.ndarray:
         # Not a field, since it has none of the batch's axes.
-        return self.__dict__["_levels"]
+        return np.array(vars(self)["_levels"])
 
     @property
     def shape(self) -> tuple[int, ...]:
         return self.values.shape[:-1]
 
-    def rearranged(self, change: Callable[[np.ndarray], np.ndarray]) -> Self:
-        other = super().rearranged(change)
-        other._set(_levels=self.levels)
+    def checked(self) -> Self:
+        if not self.unchecked:
+            return self
+        other = type(self)(self.levels, self.values)
+        for name in ("_stretch", "_shift"):
+            other._set(**{name: traceable("mean", getattr(self, name))})
         return other
+
+    def _static(self) -> dict[str, Any]:
+        return {"_levels": vars(self)["_levels"]}
 
     @property
     def _form(self) -> _Shape:

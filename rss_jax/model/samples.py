@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rss_jax.model.checks import InputError, numbers, require_range
+from rss_jax.model.checks import InputError, require_range, traceable
 from rss_jax.model.demand import Demand, Pair
+from rss_jax.model.pytrees import namespace
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -25,16 +26,17 @@ class Samples(Demand):
     def __init__(
         self, values: ArrayLike, *, sample_axis: int = -1, period_axis: int | None = None
     ) -> None:
-        array = numbers("values", values)
+        array = traceable("values", values)
+        moveaxis = namespace(array).moveaxis
         if array.ndim < 2:
             raise InputError(
                 f"values must have a period and a sample axis, not shape {array.shape}"
             )
         try:
             if period_axis is None:
-                array = np.moveaxis(array, sample_axis, -1)
+                array = moveaxis(array, sample_axis, -1)
             else:
-                array = np.moveaxis(array, (period_axis, sample_axis), (-2, -1))
+                array = moveaxis(array, (period_axis, sample_axis), (-2, -1))
         except (ValueError, TypeError):
             raise InputError(
                 f"sample_axis and period_axis must be two different axes of the shape {array.shape}"
