@@ -119,7 +119,7 @@ def of_solution(solution: "Solution") -> Summary:
         for name in ("expected_cost", "lower_bound", "gap", "order_now")
     )
     if len(shape) == 1:
-        facts = [("status", f"{status[0]} ({status[0].message})")]
+        facts = [("status", status[0].message)]
         if not status[0].ok:
             return Summary(title, facts)
         facts.append(("expected cost", amount(cost[0])))
@@ -135,7 +135,7 @@ def of_solution(solution: "Solution") -> Summary:
 
     ok, bounded = np.array([code.ok for code in status], bool), ~np.isnan(bound)
     counts = ", ".join(f"{n:,} {code}" for code, n in sorted(Counter(status).items()))
-    facts = [("status", counts)]
+    facts = [("status", counts)] if status else []
     if ok.any():
         facts.append(("expected cost", f"{amount(cost[ok].sum())} in all{_among(ok, 'a policy')}"))
         orders = f"{_counted(order[ok].sum(), 'unit')} of {_counted((order[ok] > 0).sum(), 'item')}"
@@ -150,7 +150,7 @@ def of_solution(solution: "Solution") -> Summary:
     reviews = np.sum(solution.policy.review, axis=-1).ravel()
 
     def row(k: int) -> list[str]:
-        cells = [amount(cost[k]), percent(gap[k]), f"{reviews[k]:,}", f"{order[k]:,}"]
+        cells = [amount(cost[k]), percent(gap[k]), f"{reviews[k]:,}", f"{order[k]:,.0f}"]
         return [item_name(k, shape[:-1]), str(status[k]), *(c if ok[k] else "-" for c in cells)]
 
     header = ["item", "status", "expected_cost", "gap", "reviews", "order_now"]
@@ -174,9 +174,9 @@ def of_evaluation(evaluation: "Evaluation") -> Summary:
     total = amount(cost[ok].sum()) + " in all" * (len(shape) > 1) + _among(ok, "figures")
     # Items with the same forecast meet the same draws, so their errors do not add up simply.
     if len(shape) == 1 and error[0] > 0:
-        total += f", simulated, with a standard error of {amount(error[0])}"
+        total += f", estimated, with a standard error of {amount(error[0])}"
     elif (error > 0).any():
-        total += f", simulated for {_counted((error > 0).sum(), 'item')}"
+        total += f", estimated for {_counted((error > 0).sum(), 'item')}"
     facts = [("expected cost", total)]
     parts = {label: part.ravel()[ok].sum() for label, part in cost_parts(evaluation).items()}
     width = max(len(amount(part)) for part in parts.values())
@@ -205,8 +205,8 @@ def _traced(result: Any) -> Summary | None:
     """Under `jit`, or after `jax.tree.map`, the fields may have no numbers to summarise."""
     values = {field.name: getattr(result, field.name) for field in fields(result)}
     try:
-        for name in values.keys() - {"policy", "status", "method", "statistics"}:
-            np.isnan(np.asarray(values[name]))
+        for name in values.keys() - {"status", "method", "statistics"}:
+            np.isnan(np.asarray(values[name].review if name == "policy" else values[name]))
     except (TypeError, ValueError):
         return Summary(type(result).__name__, [(k, repr(v)) for k, v in values.items()])
     return None
@@ -236,7 +236,7 @@ def _title(kind: str, shape: tuple[int, ...]) -> str:
 
 
 def _counted(count: Any, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * int(count != 1)}"
+    return f"{count:,.0f} {noun}{'s' * int(count != 1)}"
 
 
 def _among(included: np.ndarray, what: str) -> str:

@@ -5,7 +5,7 @@ is followed from then on, plus the unit cost of y. At position x, not ordering c
 ordering q units costs K + H(x + q); the unit cost of x itself is in both. So the best S is where H
 is lowest, and an order pays where H is above the second curve, which is flat unless there are lots.
 
-Each H(y) is the exact evaluation of the remaining periods, so it holds for any policy and terms.
+Each H(y) is an evaluation of the remaining periods, so it holds for any policy and terms.
 """
 
 from dataclasses import replace
@@ -18,7 +18,7 @@ from rss_jax.model.batch import Batch
 from rss_jax.model.checks import InputError
 from rss_jax.model.policy import Policy
 from rss_jax.model.problem import SCHEDULES, TERMS
-from rss_jax.report.subject import Subject, index
+from rss_jax.report.subject import Subject, index, may_order
 from rss_jax.solver.evaluate import evaluate
 
 MOST_POINTS = 300
@@ -33,13 +33,14 @@ class Curve(NamedTuple):
     ordering: np.ndarray
     reorder_level: int | None  # None if the review never orders
     order_up_to: int
+    estimated: bool  # for a very large item, on a reduced grid
 
 
 def cost_curve(subject: Subject, period: int | None) -> Curve:
     period = _checked_period(subject, period)
     rest = _remainder(subject, period)
     review, low, high = (rule[0, period:] for rule in subject.rules)
-    reorder_level = int(low[0]) if subject.may_order[0, period] else None
+    reorder_level = int(low[0]) if may_order(subject.batch, subject.rules)[0, period] else None
     positions = _positions(rest, reorder_level, int(high[0]))
 
     def at(levels: np.ndarray) -> Batch:
@@ -49,12 +50,14 @@ def cost_curve(subject: Subject, period: int | None) -> Curve:
     quantity = lots.order_now(at(positions), *always)
     levels, where = np.unique([positions, positions + quantity], return_inverse=True)
     later = Policy(np.append(False, review[1:]), low, high)
-    costs = evaluate(at(levels).problem(), later).expected_cost + rest.unit_cost[0, 0] * levels
+    evaluation = evaluate(at(levels).problem(), later)
+    costs = evaluation.expected_cost + rest.unit_cost[0, 0] * levels
     if np.isnan(costs).any():
         raise InputError("the item needs too many stock levels. Count it in larger units.")
     waiting, reached = costs[where.reshape(2, -1)]
     ordering = np.where(quantity > 0, rest.order_cost[0, 0] + reached, np.nan)
-    return Curve(period, positions, waiting, ordering, reorder_level, int(high[0]))
+    estimated = bool(evaluation.standard_error.any())
+    return Curve(period, positions, waiting, ordering, reorder_level, int(high[0]), estimated)
 
 
 def _checked_period(subject: Subject, period: int | None) -> int:

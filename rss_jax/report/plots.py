@@ -13,7 +13,7 @@ from rss_jax.model.problem import Problem
 from rss_jax.model.solution import Solution
 from rss_jax.report.bands import bands
 from rss_jax.report.curve import cost_curve
-from rss_jax.report.subject import Subject, has_pipeline
+from rss_jax.report.subject import Subject, has_pipeline, may_order
 from rss_jax.solver.evaluate import evaluate
 
 if TYPE_CHECKING:
@@ -75,7 +75,7 @@ def _draw_reviews(ax: "Axes", subject: Subject) -> None:
         return
     edges, whole_height = np.flatnonzero(review) - 0.5, ax.get_xaxis_transform()
     ax.vlines(edges, 0, 1, _INK, "dotted", lw=0.7, transform=whole_height, label="review")
-    dates = np.flatnonzero(subject.may_order[0])
+    dates = np.flatnonzero(may_order(subject.batch, subject.rules)[0])
     if not len(dates):
         return
     for levels, colour, marker, label, side in (
@@ -114,10 +114,11 @@ def plot_costs(
     ax.set_yticks(range(len(parts)), list(parts))
     ax.yaxis.set_inverted(True)
     ax.margins(x=0.18)
+    ax.locator_params(axis="x", nbins=5)
     title = f"Expected cost: {amount(evaluation.expected_cost.sum())}"
     title += f" for {len(subject.batch):,} items" * (len(subject.batch) > 1)
     title += f", without {subject.unsolved:,} unsolved" * (subject.unsolved > 0)
-    title += " (simulated)" * bool(subject.batch.approximate.any())
+    title += " (estimated)" * bool(evaluation.standard_error.any())
     ax.set_title(title, loc="left")
     return ax
 
@@ -150,7 +151,7 @@ def plot_cost_curve(
             _note(ax, f"{name} = {level:,}", (level, cost), (6, 11 if name == "s" else -11), colour)
     what = "position" if has_pipeline(batch)[0] else "stock"
     never = ", which never orders" * (curve.reorder_level is None)
-    cost_name = "expected cost from here on"
+    cost_name = "expected cost from here on" + " (estimated)" * curve.estimated
     if batch.lead_time[0]:
         cost_name += "\nwithout stock costs until an order is due"
     if batch.unit_cost[0, curve.period]:
@@ -159,7 +160,7 @@ def plot_cost_curve(
         cost_name += f"\nat a shortage cost of {amount(subject.shortage_cost[0])}"
     ax.set(xlabel=f"{what} at the review in period {curve.period}{never}", ylabel=cost_name)
     ax.margins(y=0.12)
-    ax.locator_params(axis="x", integer=True)
+    ax.locator_params(axis="x", integer=True, nbins=6)
     _legend(ax)
     return ax
 
@@ -180,6 +181,8 @@ def _axes(ax: "Axes | None", size: tuple[float, float]) -> "Axes":
 
         ax = pyplot.subplots(figsize=size, layout="constrained")[1]
     ax.spines[["top", "right"]].set_visible(False)
+    for axis in (ax.xaxis, ax.yaxis):  # In full, since a shared offset is easy to overlook.
+        axis.set_major_formatter("{x:,.13g}")
     return ax
 
 

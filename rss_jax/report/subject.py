@@ -10,7 +10,6 @@ from rss_jax.model.policy import FlatRules, Policy, checked_rules, flat_rules
 from rss_jax.model.problem import Problem
 from rss_jax.model.solution import Solution, Status
 from rss_jax.solver.catalogue import Catalogue
-from rss_jax.solver.evaluate import take
 from rss_jax.solver.packing import from_user
 
 
@@ -50,7 +49,8 @@ class Subject(NamedTuple):
         rules = (
             checked_rules(problem, policy) if solved else flat_rules(policy, problem.demand.shape)
         )
-        return cls(batch[kept], take(rules, kept), price[kept], len(chosen) - len(kept))
+        review, low, high = (rule[kept] for rule in rules)
+        return cls(batch[kept], (review, low, high), price[kept], len(chosen) - len(kept))
 
     @classmethod
     def one(cls, problem: Problem, policy: Solution | Policy, item: int | None) -> "Subject":
@@ -58,10 +58,10 @@ class Subject(NamedTuple):
             raise InputError(f"the problem has {items:,} items, so choose one with item=")
         return cls.of(problem, policy, item)
 
-    @property
-    def may_order(self) -> np.ndarray:
-        """Reviews whose reorder level the position can reach. The others' levels are arbitrary."""
-        return from_user(Catalogue.of(self.batch), self.rules).review
+
+def may_order(batch: Batch, rules: FlatRules) -> np.ndarray:
+    """Reviews whose reorder level the position can reach. The others' levels are arbitrary."""
+    return from_user(Catalogue.of(batch), rules).review
 
 
 def has_pipeline(batch: Batch) -> np.ndarray:

@@ -1,0 +1,233 @@
+// The sections of the page. An item is its position in the columns of `items`.
+
+const report = JSON.parse(document.getElementById("overview").textContent);
+const { items, totals, gaps, labels } = report;
+const URGENT = 4; // The first so many reasons are shown in red.
+
+const concernsOf = new Map();
+for (const concern of report.concerns) {
+  concernsOf.set(concern[0], [...(concernsOf.get(concern[0]) ?? []), concern]);
+}
+const reasonsOf = (item) => (concernsOf.get(item) ?? []).map(([, reason]) => reason);
+const statusOf = (item) => items.status[item].replace("_", " ");
+const sum = (rows, value) => rows.reduce((total, row) => total + value(row), 0);
+const orderValue = (item) => items.order_now[item] * items.unit_cost[item];
+const quiet = (text) => element("p", { class: "quiet" }, text);
+const fill = (id, ...parts) => document.getElementById(id).append(...parts.flat());
+
+function tag(reason) {
+  return element("span", { class: reason < URGENT ? "tag urgent" : "tag" }, report.reasons[reason]);
+}
+
+function nameColumn(itemOf = (row) => row) {
+  const show = (name, row) => {
+    const button = element("button", { class: "name" }, name);
+    button.onclick = () => showItem(itemOf(row));
+    return button;
+  };
+  return { title: "Item", kind: "left", value: (row) => items.id[itemOf(row)], show };
+}
+
+function figure(title, name, show) {
+  return { title, value: (item) => items[name]?.[item] ?? null, show };
+}
+
+// A period, which sorts by how far off it is and not by its label's spelling.
+function dateColumn(title, distance, code, otherwise) {
+  const show = (_, item) => labels[items[code]?.[item]] ?? otherwise(item);
+  return { ...figure(title, distance, show), kind: "left" };
+}
+
+async function showItem(item) {
+  const facts = [report.statuses[items.status[item]]];
+  const parts = (concernsOf.get(item) ?? []).map(([, reason, text]) =>
+    element("p", {}, tag(reason), text),
+  );
+  if (items.fill_rate[item] !== null) {
+    const block = document.querySelectorAll(".block")[Math.floor(item / report.block)];
+    const detail = (await unpacked(block.textContent))[item % report.block];
+    const [periods, units] = [periodsOf(detail, labels), decimals(detail.digits)];
+    const gap = items.gap[item] === null ? "" : `, gap ${percent(items.gap[item])}`;
+    facts.unshift(
+      `Order ${items.order_now[item] ? counted(items.order_now[item], "unit") : "nothing"} in ${periods[0].label}. ` +
+        (items.lead_time[item]
+          ? `The lead time is ${counted(items.lead_time[item], "period")}. `
+          : "") +
+        `Expected cost ${amount(items.expected_cost[item])}${gap}, ` +
+        `fill rate ${percent(items.fill_rate[item])}.`,
+    );
+    parts.push(
+      ...chart(periods, items.stock[item], units),
+      element("h3", {}, "Expected cost"),
+      bars(Object.entries(detail.parts), amount),
+      element("h3", {}, "By period"),
+      quiet(
+        `Apart from s and S, the quantities are ${detail.estimated ? "estimates of expected values" : "expected values"}.`,
+      ),
+      periodTable(periods, units),
+    );
+  }
+  document.getElementById("detail-name").textContent = items.id[item];
+  document.getElementById("detail-body").replaceChildren(...facts.map(quiet), ...parts);
+  const dialog = document.getElementById("detail");
+  dialog.showModal();
+  dialog.scrollTop = 0;
+}
+
+function showTotals() {
+  const tile = (title, value, note, alert) =>
+    element(
+      "div",
+      { class: alert ? "tile alert" : "tile" },
+      title,
+      element("strong", {}, value),
+      quiet(note),
+    );
+  const failed = items.id.length - totals.solved;
+  const units = sum(report.today, (item) => items.order_now[item]);
+  fill("description", report.description);
+  fill(
+    "totals",
+    tile("Orders today", whole(report.today.length), counted(units, "unit")),
+    tile(
+      "Need attention",
+      whole(concernsOf.size),
+      `of ${counted(items.id.length, "item")}`,
+      concernsOf.size,
+    ),
+    tile("Expected cost", amount(totals.solved ? totals.cost : null), "over the whole horizon"),
+    tile(
+      "Fill rate",
+      percent(totals.fill_rate),
+      `of ${counted(Math.round(totals.demand), "unit")}`,
+    ),
+    tile(
+      "Solved",
+      whole(totals.solved),
+      failed ? `${whole(failed)} not solved, and in no total` : "every item",
+      failed,
+    ),
+  );
+}
+
+function orderTable(rows, first = []) {
+  const priced = rows.some((item) => items.unit_cost[item] > 0);
+  const columns = [
+    nameColumn(),
+    ...first,
+    figure("Order", "order_now", whole),
+    ...(priced ? [{ title: "Value", value: orderValue, show: amount }] : []),
+    figure("Stock", "stock", whole),
+    figure("Position", "position", whole),
+    dateColumn("Arrives", "lead_time", "arrives", () => "after the horizon"),
+  ];
+  return table({ rows, columns, words: (item) => items.id[item], pageSize: 10 });
+}
+
+function showOrders() {
+  if (report.today.length) {
+    const value = sum(report.today, orderValue);
+    const worth = value ? `, worth ${amount(value)}` : "";
+    const text =
+      `To place in ${labels[report.first]}${worth}. The position is the stock, less the ` +
+      "backlog, plus all that is due by the time that the order arrives.";
+    fill("orders", quiet(text), orderTable(report.today));
+  } else {
+    fill("orders", quiet("There is nothing to order today."));
+  }
+  if (report.later.length) {
+    const when = { title: "Place in", kind: "left", value: (item) => labels[items.first[item]] };
+    fill("later", orderTable(report.later, [when]));
+    document.getElementById("later").hidden = false;
+  }
+}
+
+function showAttention() {
+  if (!report.concerns.length) return fill("attention", quiet("None."));
+  const filters = { "Every reason": () => true };
+  report.reasons.forEach((name, reason) => {
+    const test = (concern) => concern[1] === reason;
+    const count = report.concerns.filter(test).length;
+    if (count) filters[`${name} (${whole(count)})`] = test;
+  });
+  const columns = [
+    nameColumn(([item]) => item),
+    { title: "Reason", kind: "left", value: ([, reason]) => reason, show: tag },
+    { title: "Detail", kind: "prose", value: ([, , text]) => text },
+    { title: "Expected cost", value: ([item]) => items.expected_cost[item], show: amount },
+  ];
+  const words = ([item, reason, text]) => `${items.id[item]} ${report.reasons[reason]} ${text}`;
+  fill("attention", table({ rows: report.concerns, columns, words, pageSize: 10, filters }));
+}
+
+function showCosts() {
+  fill(
+    "costs",
+    bars(
+      Object.entries(totals.parts).filter(([, part]) => part),
+      amount,
+    ),
+  );
+  if (totals.estimated) {
+    const text = `The figures of ${counted(totals.estimated, "item")} are estimates: they are simulated, or from a reduced grid.`;
+    fill("costs", quiet(text));
+  }
+  const share = percent(gaps.cost ? gaps.saving / Math.abs(gaps.cost) : 0);
+  const verdict = gaps.bounded
+    ? `For the ${counted(gaps.bounded, "item")} with a lower bound, no other (R,s,S) policies could save ` +
+      `more than ${amount(gaps.saving)} in all, or ${share} of their cost.`
+    : "No item has a lower bound, so the gaps are not known.";
+  fill("gaps", bars(Object.entries(gaps.counts), whole), quiet(verdict));
+}
+
+function showItems() {
+  const columns = [
+    nameColumn(),
+    { title: "Status", kind: "left", value: statusOf },
+    figure("Order", "order_now", whole),
+    figure("Stock", "stock", whole),
+    dateColumn("First review", "first_review_in", "first_review", () => MISSING),
+    figure("Reviews", "reviews", whole),
+    figure("Demand", "expected_demand", tenths),
+    figure("Expected cost", "expected_cost", amount),
+    figure("Fill rate", "fill_rate", percent),
+    figure("Gap", "gap", percent),
+    {
+      title: "Attention",
+      kind: "left",
+      value: (item) => reasonsOf(item)[0] ?? null,
+      show: (reason) => (reason === null ? "" : tag(reason)),
+    },
+  ];
+  const words = (item) =>
+    [
+      items.id[item],
+      statusOf(item),
+      ...reasonsOf(item).map((reason) => report.reasons[reason]),
+    ].join(" ");
+  const rows = items.id.map((_, item) => item);
+  fill(
+    "items",
+    quiet("Choose an item for its chart."),
+    table({ rows, columns, words, pageSize: 25 }),
+  );
+}
+
+showTotals();
+showOrders();
+showAttention();
+showCosts();
+showItems();
+fill(
+  "notes",
+  element(
+    "ul",
+    {},
+    report.notes.map((note) => element("li", {}, note)),
+  ),
+);
+document.getElementById("detail").onclick = (event) => {
+  const { left, right, top, bottom } = event.currentTarget.getBoundingClientRect();
+  const inside = event.x >= left && event.x <= right && event.y >= top && event.y <= bottom;
+  if (event.target === event.currentTarget && !inside) event.currentTarget.close();
+};

@@ -1,0 +1,102 @@
+"""Which items a planner should look at, and why."""
+
+from collections.abc import Iterator, Sequence
+from enum import Enum
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from rss_jax.model.display import amount, percent
+from rss_jax.model.solution import Status
+from rss_jax.report.figures import Outlook, column, statuses
+from rss_jax.tables.findings import Findings
+from rss_jax.tables.reading import counted
+
+LIKELY = 0.5
+LOW_FILL_RATE = 0.8
+WIDE_GAP = 0.05
+
+
+class Reason(Enum):
+    """The most urgent comes first."""
+
+    UNSOLVED = "Not solved"
+    RUNS_OUT = "Runs out"
+    BACKLOG = "Backlog"
+    TARGET_MISSED = "Target missed"
+    LOW_SERVICE = "Low fill rate"
+    OVERSTOCK = "Overstock"
+    UNPROVEN = "Unproven"
+    IMPRECISE = "Imprecise"
+    NO_CHART = "No chart"
+    INPUT = "Check the input"
+
+
+class Concern(NamedTuple):
+    item: int
+    reason: Reason
+    text: str
+
+
+def concerns(
+    summary: pa.Table, findings: Findings, outlooks: Sequence[Outlook], labels: Sequence[str]
+) -> list[Concern]:
+    """By urgency, and for each reason the items with the highest expected cost first."""
+    found = list(_of_summary(summary, findings))
+    for outlook in outlooks:
+        found += _of_stock(outlook, labels)
+    cost = np.nan_to_num(column(summary, "expected_cost"))
+    rank = {reason: k for k, reason in enumerate(Reason)}
+    return sorted(found, key=lambda each: (rank[each.reason], -cost[each.item], each.item))
+
+
+def _of_summary(summary: pa.Table, findings: Findings) -> Iterator[Concern]:
+    gaps, messages = column(summary, "gap"), summary["message"].to_pylist()
+    fill_rates = column(summary, "fill_rate")
+    for item, status in enumerate(statuses(summary)):
+        if not status.ok:
+            yield Concern(item, Reason.UNSOLVED, messages[item])
+            continue
+        if status == Status.TARGET_MISSED:
+            yield Concern(item, Reason.TARGET_MISSED, status.message)
+        if status == Status.IMPRECISE:
+            yield Concern(item, Reason.IMPRECISE, status.message)
+        if status in (Status.TIME_LIMIT, Status.MEMORY_LIMIT):
+            yield Concern(item, Reason.UNPROVEN, status.message)
+        elif gaps[item] > WIDE_GAP:
+            text = f"Another policy might save up to {percent(gaps[item])}."
+            yield Concern(item, Reason.UNPROVEN, text)
+        if np.isnan(fill_rates[item]):
+            text = "It is too large to evaluate, so the fill rate and the cost's parts omit it."
+            yield Concern(item, Reason.NO_CHART, text)
+        if remark := findings.message(item):
+            yield Concern(item, Reason.INPUT, remark)
+
+
+def _of_stock(outlook: Outlook, labels: Sequence[str]) -> Iterator[Concern]:
+    batch, evaluation, items = outlook.batch, outlook.evaluation, outlook.items.tolist()
+    too_soon = np.arange(batch.periods) < batch.lead_time[:, None]
+    risk = np.where(too_soon, evaluation.stockout_probability, 0)
+    for k in np.flatnonzero(risk.max(axis=1) >= LIKELY):
+        t = (risk[k] >= LIKELY).argmax()
+        text = (
+            f"The chance of a stock-out in {labels[outlook.periods[k, t]]} is "
+            f"{percent(risk[k, t])}, before a new order can arrive."
+        )
+        yield Concern(items[k], Reason.RUNS_OUT, text)
+    for k in np.flatnonzero(batch.initial_stock < 0):
+        text = f"It starts {counted(-batch.initial_stock[k], 'unit')} short."
+        yield Concern(items[k], Reason.BACKLOG, text)
+    # A target says what the planner wants, however low.
+    for k in np.flatnonzero((evaluation.fill_rate < LOW_FILL_RATE) & np.isnan(batch.fill_rate)):
+        text = f"Only {percent(evaluation.fill_rate[k])} of demand is served from stock."
+        yield Concern(items[k], Reason.LOW_SERVICE, text)
+    supply, demand = batch.initial_stock + batch.open_orders.sum(axis=1), evaluation.expected_demand
+    # One spare of a slow mover is not a surplus.
+    for k in np.flatnonzero(supply > 2 * demand + 1):
+        text = (
+            f"{counted(supply[k], 'unit')} in stock or on order, for an expected demand of "
+            f"{amount(demand[k])} in all."
+        )
+        yield Concern(items[k], Reason.OVERSTOCK, text)

@@ -1,0 +1,182 @@
+"""What the report's script is given: an overview, and each item's details in packed blocks."""
+
+import base64
+import json
+import zlib
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from rss_jax.model.batch import Batch
+from rss_jax.model.display import COST_PARTS, cost_parts
+from rss_jax.model.solution import Status
+from rss_jax.report.attention import Reason, concerns
+from rss_jax.report.figures import Outlook, column, due_in_time, outlooks, statuses
+from rss_jax.report.subject import has_pipeline, may_order
+from rss_jax.solver.shapes import reusing_shapes
+from rss_jax.tables.catalogue import Catalogue, Group
+
+BLOCK = 100
+"""Items in a block. The page unpacks a block only when one of its charts is opened."""
+
+_GAPS = {"up to 0.1%": 0.001, "0.1% to 1%": 0.01, "1% to 5%": 0.05, "over 5%": np.inf}
+
+
+def contents(
+    catalogue: Catalogue, policies: pa.Table, summary: pa.Table
+) -> tuple[dict[str, Any], list[str]]:
+    with reusing_shapes():
+        groups = list(outlooks(catalogue, policies, summary))
+    plan, status = catalogue.horizon.plan, statuses(summary)
+    names = ("expected_cost", "lower_bound", "gap", "expected_demand", "fill_rate", "order_now")
+    items = {name: column(summary, name) for name in names}
+    start = np.full(len(catalogue), np.nan)
+    for each in catalogue.groups:
+        start[each.items] = plan.line.positions[each.periods[:, 0]]
+        for name, values in _terms(each).items():
+            items.setdefault(name, np.full(len(catalogue), np.nan))[each.items] = values
+    for group in groups:
+        for name, values in _reviews(group).items():
+            items.setdefault(name, np.full(len(catalogue), np.nan))[group.items] = values
+    solved = np.flatnonzero([code.ok for code in status])
+    later = start - start[solved].min(initial=np.inf) > 0.9 * plan.step
+    ordering = items["order_now"] > 0
+    found = concerns(summary, catalogue.findings, groups, plan.texts)
+    rank = {reason: k for k, reason in enumerate(Reason)}
+    overview = {
+        "description": plan.description,
+        "notes": catalogue.findings.notes,
+        "labels": plan.texts,
+        "block": BLOCK,
+        "statuses": {str(code): code.message for code in Status},
+        "reasons": [reason.value for reason in Reason],
+        "items": {name: _listed(values) for name, values in items.items()}
+        | {"id": catalogue.keys.ids, "status": list(map(str, status))},
+        "today": np.flatnonzero(ordering & ~later).tolist(),
+        "later": np.flatnonzero(ordering & later).tolist(),
+        "first": int(items["first"][solved[start[solved].argmin()]]) if len(solved) else None,
+        "concerns": [(each.item, rank[each.reason], each.text) for each in found],
+        "totals": _totals(groups, items, solved),
+        "gaps": _gaps(items, np.array(status)),
+    }
+    details = ["null"] * len(catalogue)
+    for group in groups:
+        for item, detail in zip(group.items, _details(group), strict=True):
+            details[item] = compact(detail)
+    blocks = (",".join(details[k : k + BLOCK]) for k in range(0, len(details), BLOCK))
+    return overview, [base64.b64encode(zlib.compress(f"[{b}]".encode())).decode() for b in blocks]
+
+
+def compact(value: object) -> str:
+    return json.dumps(value, separators=(",", ":"), allow_nan=False)
+
+
+def _listed(values: np.ndarray) -> list[float | None]:
+    """The digits of the summary file, and None for what is missing."""
+    return [
+        None if value != value else int(value) if value.is_integer() else float(f"{value:.10g}")
+        for value in values.tolist()
+    ]
+
+
+def _terms(group: Group) -> dict[str, np.ndarray]:
+    batch = Batch.of(group.problem)
+    return {
+        "stock": batch.initial_stock,
+        "position": batch.initial_stock + due_in_time(batch)[:, 0],
+        "unit_cost": batch.unit_cost[:, 0],
+        "first": group.periods[:, 0],
+        "lead_time": batch.lead_time,
+        "arrives": _label(group.periods, batch.lead_time),
+    }
+
+
+def _reviews(group: Outlook) -> dict[str, np.ndarray]:
+    review = group.policy.review
+    first = np.where(review.any(axis=1), review.argmax(axis=1), np.nan)
+    return {
+        "reviews": review.sum(axis=1),
+        "first_review_in": first,
+        "first_review": _label(group.periods, first),
+    }
+
+
+def _label(codes: np.ndarray, period: np.ndarray) -> np.ndarray:
+    """The code of one period for each item, or NaN if the item has no such period."""
+    exists = period < codes.shape[1]
+    inside = np.where(exists, period, 0).astype(int)
+    return np.where(exists, codes[np.arange(len(codes)), inside], np.nan)
+
+
+def _totals(
+    groups: list[Outlook], items: dict[str, np.ndarray], solved: np.ndarray
+) -> dict[str, Any]:
+    parts = dict.fromkeys(COST_PARTS.values(), 0.0)
+    for group in groups:
+        for label, part in cost_parts(group.evaluation).items():
+            parts[label] += part.sum()
+    evaluated = ~np.isnan(items["fill_rate"])
+    demand = items["expected_demand"][evaluated]
+    served = demand @ items["fill_rate"][evaluated]
+    return {
+        "solved": len(solved),
+        "estimated": sum(int((group.evaluation.standard_error > 0).sum()) for group in groups),
+        "cost": items["expected_cost"][solved].sum(),
+        "parts": parts,
+        "demand": demand.sum(),
+        "fill_rate": min(served / demand.sum(), 1) if demand.sum() else None,
+    }
+
+
+def _gaps(items: dict[str, np.ndarray], status: np.ndarray) -> dict[str, Any]:
+    gap, cost = items["gap"], items["expected_cost"]
+    bounded, proven = ~np.isnan(gap), status == Status.OPTIMAL
+    bins = np.searchsorted(list(_GAPS.values()), gap[bounded & ~proven])
+    counts = dict(zip(_GAPS, np.bincount(bins, minlength=len(_GAPS)).tolist(), strict=True))
+    unbounded = int((~bounded & ~np.isnan(cost)).sum())
+    return {
+        "counts": {"proven optimal": int(proven.sum())} | counts | {"no bound": unbounded},
+        "bounded": int(bounded.sum()),
+        "cost": cost[bounded].sum(),
+        "saving": (cost - items["lower_bound"])[bounded].sum(),
+    }
+
+
+def _details(group: Outlook) -> Iterator[dict[str, Any]]:
+    """Series are whole numbers, which are short: three digits of the peak demand, or more."""
+    batch, evaluation, policy = group.batch, group.evaluation, group.policy
+    demand = batch.demand.moments()[0]
+    series = {
+        "demand": demand,
+        "order": evaluation.expected_order,
+        "stock": evaluation.expected_stock,
+        "short": evaluation.expected_shortage,
+        "position": group.position,
+    }
+    peak, largest = demand.max(axis=1), np.abs(list(series.values())).max(axis=(0, 2))
+    digits = 2 - np.floor(np.log10(np.where(peak > 0, peak, 100)))
+    # JavaScript's whole numbers are exact to 15 digits.
+    digits = np.clip(np.minimum(digits, 15 - np.log10(largest + 1)), 0, 6).astype(int)
+    series = {name: np.rint(values * 10.0 ** digits[:, None]) for name, values in series.items()}
+    series["risk"] = np.rint(1000 * evaluation.stockout_probability)
+    series = {name: values.astype(np.int64) for name, values in series.items()}
+    rules = (policy.review, policy.reorder_level, policy.order_up_to)
+    orders, pipeline, parts = may_order(batch, rules), has_pipeline(batch), cost_parts(evaluation)
+    for k in range(len(batch)):
+        dates = np.flatnonzero(policy.review[k])
+        yield {
+            name: values[k].tolist()
+            for name, values in series.items()
+            if name != "position" or pipeline[k]
+        } | {
+            "digits": int(digits[k]),
+            "periods": group.periods[k].tolist(),
+            "carried": float(batch.backorder_fraction[k]),
+            "estimated": bool(evaluation.standard_error[k]),
+            "reviews": np.column_stack(
+                [dates, *(rule[k, dates] for rule in (*rules[1:], orders))]
+            ).tolist(),
+            "parts": {label: float(f"{part[k]:.8g}") for label, part in parts.items() if part[k]},
+        }

@@ -1,0 +1,204 @@
+"""The report in headless Chromium, with the network off, against the command's own tables."""
+
+import shutil
+
+import numpy as np
+import pyarrow as pa
+import pytest
+from playwright.sync_api import expect, sync_playwright
+from pyarrow import parquet
+from scipy import stats
+
+from rss_jax.cli import main
+
+CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
+pytestmark = pytest.mark.skipif(CHROMIUM is None, reason="chromium is not on PATH")
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=CHROMIUM)
+
+
+@pytest.fixture
+def visit(browser):
+    """Opens a file, and afterwards requires that nothing failed and nothing else was asked for."""
+    page, events, opened = browser.new_page(offline=True), [], []
+    page.on("pageerror", lambda error: events.append(str(error)))
+    page.on("console", lambda message: events.append(message.text))
+    page.on("request", lambda request: events.append(request.url))
+
+    def visit(path):
+        opened.append(path.as_uri())
+        page.goto(path.as_uri())
+        return page
+
+    yield visit
+    page.close()
+    assert events == opened
+
+
+@pytest.fixture
+def page(visit, shop):
+    return visit(shop.folder / "report.html")
+
+
+def rows(page, section):
+    cells = "rows => rows.map(row => [...row.cells].map(cell => cell.textContent))"
+    header, *body = page.locator(f"#{section} tr").evaluate_all(cells)
+    return [dict(zip(header, row, strict=True)) for row in body]
+
+
+def names(page, section="items"):
+    return [row["Item"] for row in rows(page, section)]
+
+
+def number(text):
+    return float(text.replace(",", "").removesuffix("%"))
+
+
+def click(page, section, name):
+    page.locator(f"#{section}").get_by_role("button", name=name).first.click()
+
+
+def chart(page, name):
+    click(page, "items", name)
+    expect(page.locator("#detail")).to_be_visible()
+    return rows(page, "detail")
+
+
+def test_the_totals_are_those_of_the_summary(page, shop):
+    solved = [row for row in shop.summary.values() if row["expected_cost"]]
+    cost, demand, rate, order = np.array(
+        [
+            [row[name] for row in solved]
+            for name in ("expected_cost", "expected_demand", "fill_rate", "order_now")
+        ],
+        float,
+    )
+    today = (order > 0) & [row["item"] != "late" for row in solved]
+    tiles = list(map(number, page.locator(".tile strong").all_text_contents()))
+    fill_rate = 100 * demand @ rate / demand.sum()
+    assert tiles == pytest.approx([today.sum(), 5, cost.sum(), fill_rate, 7], abs=0.006)
+    parts = map(number, page.locator("#costs .value").all_text_contents())
+    assert sum(parts) == pytest.approx(cost.sum(), abs=0.03)
+    expect(page.locator("#totals")).to_contain_text("1 not solved")
+    expect(page.locator("#gaps")).to_contain_text("No item has a lower bound")
+
+
+def test_an_item_that_starts_later_is_not_ordered_today(page, shop):
+    orders = {item: row["order_now"] for item, row in shop.summary.items()}
+    orders = {item: units for item, units in orders.items() if units not in ("", "0")}
+    (later,), today = rows(page, "later"), rows(page, "orders")
+    assert (later["Item"], later["Place in"], later["Order"]) == ("late", "W3", orders.pop("late"))
+    assert {row["Item"]: row["Order"] for row in today} == orders
+    assert (today[0]["Stock"], today[0]["Position"], today[0]["Arrives"]) == ("12", "15", "W2")
+    assert number(today[0]["Value"]) == 2 * int(orders["Crème 2"])
+
+
+def test_the_items_that_need_attention(page):
+    found = rows(page, "attention")
+    assert [(row["Item"], row["Reason"]) for row in found] == [
+        ("unreadable", "Not solved"),
+        ("empty shelf", "Runs out"),
+        ("empty shelf", "Backlog"),
+        ("empty shelf", "Low fill rate"),
+        ("cheap to miss", "Low fill rate"),
+        ("heap", "Overstock"),
+        ("late", "Check the input"),
+    ]
+    assert "'lots'" in found[0]["Detail"]
+    page.locator("#attention select").select_option("Overstock (1)")
+    assert names(page, "attention") == ["heap"]
+
+
+def test_search_ignores_case_accents_and_the_order_of_words(page):
+    search = page.locator("#items input")
+    for words, expected in (
+        ("CREME", ["Crème 2", "Crème 10"]),
+        ("10 crè", ["Crème 10"]),
+        ("overstock", ["heap"]),
+        (".*", []),
+    ):
+        search.fill(words)
+        assert names(page) == expected
+    expect(page.locator("#items .count")).to_have_text("Nothing matches")
+
+
+def test_sorting_is_by_value_with_missing_figures_last(page, shop):
+    solved = [item for item, row in shop.summary.items() if row["expected_cost"]]
+    rising = sorted(solved, key=lambda item: float(shop.summary[item]["expected_cost"]))
+    click(page, "items", "Expected cost")
+    assert names(page) == [*reversed(rising), "unreadable"]
+    click(page, "items", "Expected cost")
+    assert names(page) == [*rising, "unreadable"]
+    click(page, "items", "Item")
+    assert names(page)[1:4] == ["cheap to miss", "Crème 2", "Crème 10"]
+
+
+def test_each_chart_has_its_own_items_policy(page, shop):
+    policies = shop.rows("policies.csv")
+    for item in dict.fromkeys(row["item"] for row in policies):
+        shown = [tuple(row.values())[:3] for row in chart(page, item)]
+        own = [row for row in policies if row["item"] == item]
+        assert shown == [(row["period"], row["reorder_level"], row["order_up_to"]) for row in own]
+        assert page.locator(".chart .high").count() == sum(row["review"] == "1" for row in own)
+        page.keyboard.press("Escape")
+
+
+def test_a_chart_draws_the_position_up_to_the_order_up_to_level(page):
+    first = chart(page, "Crème 2")[0]
+    demand = np.arange(100)
+    left = stats.poisson.pmf(demand, 8) @ np.maximum(12 - demand, 0)
+    assert number(first["Stock left"]) == pytest.approx(left, abs=0.051)
+    assert number(first["Stock-out"]) == pytest.approx(100 * stats.poisson.sf(12, 8), abs=0.051)
+    heights = "line => [...line.points].map(point => point.y)"
+    stock, position = (
+        page.locator(f".chart .{k}").evaluate(heights) for k in ("stock", "position")
+    )
+    zero = float(page.locator(".chart .zero").first.get_attribute("y1"))
+    units = [12 * (zero - y) / (zero - stock[0]) for y in (stock[2], *position[:3])]
+    high = number(first["Up to (S)"])
+    assert units == pytest.approx([12 - 8, 15, high, high - 8], abs=0.11)
+    middle = "mark => mark.getBBox().y + mark.getBBox().height / 2"
+    mark = page.locator(".chart .high").first.evaluate(middle)
+    assert mark == pytest.approx(position[1], abs=0.01)
+
+
+def test_an_unsolved_item_shows_its_cause_and_no_chart(page):
+    click(page, "items", "unreadable")
+    expect(page.locator("#detail")).to_contain_text("'lots'")
+    assert page.locator(".chart").count() == 0
+
+
+def test_a_name_stays_text(page, shop):
+    chart(page, shop.markup)
+    assert page.locator("#detail-name").text_content() == shop.markup
+    assert shop.markup in names(page)
+    assert page.locator("img").count() == 0
+    assert page.title() == "Replenishment plan"
+
+
+def test_ten_thousand_items_put_one_page_in_the_document(visit, tmp_path):
+    means = np.random.default_rng(0).integers(5, 20, (10_000, 3))
+    items = np.repeat([f"sku {k}" for k in range(len(means))], 3)
+    forecast = {"item": items, "period": [1, 2, 3] * len(means), "mean": means.ravel()}
+    parquet.write_table(pa.table(forecast), tmp_path / "forecast.parquet")
+    arguments = ["solve", str(tmp_path / "forecast.parquet"), "--method=heuristic"]
+    arguments += ["--order-cost=30", "--review-cost=8", "--holding-cost=1", "--shortage-cost=10"]
+    arguments += [f"--output={tmp_path / 'policies.csv'}", f"--report={tmp_path / 'report.html'}"]
+    assert main(arguments) == 0
+    page = visit(tmp_path / "report.html")
+    assert page.locator("body *").count() < 1500
+    click(page, "items", "Next")
+    expect(page.locator("#items .count")).to_have_text("26 to 50 of 10,000")
+    assert names(page)[0] == "sku 25"
+    for item in (4321, 9999):
+        page.locator("#items input").fill(f"sku {item}")
+        assert [number(row["Demand"]) for row in chart(page, f"sku {item}")] == list(means[item])
+        page.keyboard.press("Escape")
+    page.evaluate("dispatchEvent(new Event('beforeprint'))")
+    expect(page.locator("#orders .count")).to_have_text("1 to 2,000 of 10,000")
+    page.evaluate("dispatchEvent(new Event('afterprint'))")
+    assert len(names(page, "orders")) == 10
