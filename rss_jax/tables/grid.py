@@ -34,7 +34,8 @@ def header_row(top: Sequence[Sequence[str]]) -> int | None:
         return None
     known = {k: sum(map(is_heading, cells)) for k, cells in filled.items()}
     best = max(known, key=known.__getitem__)
-    if known[best] >= 2:
+    one_column = all(len(cells) == 1 for k, cells in filled.items() if k >= best)
+    if known[best] >= (1 if one_column else 2):
         return best
     widths = [len(cells) for cells in filled.values()]
     usual = median_low([width for width in widths if width > 1] or [1])

@@ -76,6 +76,7 @@ RECEIVED = _names("received receivedquantity receivedqty quantityreceived qtyrec
 FROM = _names("from start startdate fromdate datefrom closedfrom firstperiod fromperiod von")
 UNTIL = _names("to until through end enddate todate dateto closedto lastperiod toperiod bis")
 CLOSED = _names("closed isclosed closedperiod closeddate closedon")
+REASON = _names("reason holiday holidayname event cause note type weekday dayofweek grund feiertag")
 SUPPLIER = _names("supplier supplierid suppliername vendor vendorid vendorname lieferant")
 
 # Policies, and an ERP's settings.

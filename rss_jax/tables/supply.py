@@ -111,12 +111,8 @@ def closed_cells(table: Table, keys: Keys, horizon: Horizon, findings: Findings)
         if (column := table.find(spellings)) not in (None, first) and column is not None
     }
     found = entries(table, [*used, *also, *switches], keys, findings)
-    supplier = table.find(headers.SUPPLIER)
-    if not found.keyed and supplier is not None and len(table.labels(supplier).texts) > 1:
-        raise InputError(
-            f"{table.name} has several suppliers, but no column that says which items they "
-            "supply. Give a row for each item, with its id in a column 'item'."
-        )
+    if not found.keyed and len(table):
+        _require_general(table, [*used, *also, *switches])
     for column, shut in switches.items():  # A whole calendar, with a yes or no for each period.
         read = numbers(table, [column], None, [column])[column]
         flags = whole_numbers(table, column, read, found, findings, low=0, high=1)
@@ -152,3 +148,22 @@ def closed_cells(table: Table, keys: Keys, horizon: Horizon, findings: Findings)
                 f"{counted(len(rows), 'closure')} {what}, such as {table.place(rows[0])}."
             )
     return np.cumsum(changes[:-1]) > 0
+
+
+def _require_general(table: Table, used: list[int]) -> None:
+    """A table without ids closes every item, so no column may hint that it is for only some."""
+    harmless = {*headers.REASON, *headers.DESCRIPTION, *headers.PERIOD}
+    for column, header in enumerate(table.headers):
+        name = headers.plain(header)
+        if column in used or name in harmless or headers.is_index(header):
+            continue
+        if name not in headers.SUPPLIER:
+            raise InputError(
+                f"{table.name} would close every item, but has the unknown column {header!r}. "
+                "Name it 'item' if it holds ids, or 'reason' if it does not."
+            )
+        if len(table.labels(column).texts) > 1:
+            raise InputError(
+                f"{table.name} has several suppliers, but no column that says which items they "
+                "supply. Give a row for each item, with its id in a column 'item'."
+            )

@@ -119,6 +119,7 @@ def test_a_bad_order_fails_only_its_item(read, row, cause):
         ({"items": "item,lead_time,On order\nA,1,5"}, "Give them with --open-orders"),
         ({"items": "item,pack_size,pack_roundng\nA,5,up"}, "Did you mean 'pack_rounding'"),
         ({"closed": "supplier,date\nX,2025-01-06\nY,2025-01-13"}, "several suppliers"),
+        ({"closed": "Ref,date\nZ,2025-01-06"}, "would close every item"),
         ({"closed": "from,reason\n2025-01-06,x"}, "nor both 'from' and 'to'"),
         ({"defaults": COSTS | {"fill_rate": 0.9}}, "--shortage-cost or --fill-rate, but not both"),
         ({"defaults": COSTS | {"pack_rounding": "down"}}, "does not apply"),
@@ -150,6 +151,7 @@ def test_tables_with_no_rows_say_that_there_are_none(read):
     ("closed", "first", "second"),
     [
         ("period\n2025-01-13\n2026-01-01", "x.xx", "x.xx"),
+        ("Shutdowns\nBy:,Ann\n\nperiod\n2025-01-13", "x.xx", "x.xx"),
         ("Holiday,Date\nEpiphany,2025-01-07", ".xxx", ".xxx"),
         ("item,period\n007,2025-01-27\n007,2025-01-27", "xxxx", "xxx."),
         ("Ref,period\nA,2025-01-27", "xxx.", "xxxx"),
