@@ -1,0 +1,1 @@
+"""Costs and losses that run under the caller's `jit`, `vmap` and `grad`."""
