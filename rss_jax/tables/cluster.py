@@ -1,6 +1,7 @@
 """Solving a catalogue's partitions on the workers of a Dask cluster."""
 
 import sys
+import time
 from collections import deque
 from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError
@@ -15,7 +16,7 @@ from rss_jax.model.checks import InputError
 from rss_jax.model.options import Options
 from rss_jax.tables.partitions import Answers, Partition, Runner, Task, answer, in_float64, keywords
 
-_LOOK_FOR_WORKERS = 2  # Seconds.
+_POLL = 0.1  # Seconds. Dask's own `wait` works only with a default client.
 
 
 def _distributed() -> Any:
@@ -44,7 +45,7 @@ def connected(address: str) -> Iterator[Any]:
                 "one part of the catalogue was being solved each time that a worker died, and "
                 "Dask has given up on it. The workers may need more memory."
             ) from None
-        except (CancelledError, distributed.comm.CommClosedError) as error:
+        except CancelledError as error:
             raise InputError(f"lost the Dask scheduler at {address}: {error}") from None
 
 
@@ -52,7 +53,7 @@ def current_client() -> Any:
     """The client that Dask's own collections would use, or None."""
     if "distributed" in sys.modules:
         with suppress(ValueError):
-            return _distributed().default_client()
+            return _distributed().Client.current()
     return None
 
 
@@ -74,9 +75,7 @@ def _run(
     settings = version("rss-jax"), in_float64()
     try:
         while waiting or running:
-            if client.status != "running":
-                raise CancelledError(f"the client is {client.status}")
-            threads = max(sum(client.nthreads().values()), 1)
+            threads = _threads(client)
             # A task must start at once if it has been given a share of the time that is left now.
             room = threads if options.time_limit is not None else 2 * threads
             while waiting and len(running) < room:
@@ -84,8 +83,7 @@ def _run(
                 given = keywords(options, threads * len(partition.items) / left)
                 job = partial(_answer, partition.task(), given, *settings)
                 running[client.submit(job, pure=False)] = partition
-            with suppress(TimeoutError):
-                _distributed().wait(list(running), _LOOK_FOR_WORKERS, "FIRST_COMPLETED")
+            time.sleep(_POLL)
             # A future stops being done if its worker dies now, and `result` then waits again.
             for future in [future for future in running if future.done()]:
                 answers, partition = future.result(), running.pop(future)
@@ -95,6 +93,16 @@ def _run(
     finally:
         for future in running:
             future.release()
+
+
+def _threads(client: Any) -> int:
+    """How many tasks the cluster can run now, and at least one, so that it has work to grow for."""
+    if client.status != "running":
+        raise CancelledError(f"the client is {client.status}")
+    try:
+        return max(sum(client.nthreads().values()), 1)
+    except OSError as error:
+        raise CancelledError(str(error)) from error
 
 
 def _answer(task: Task, options: dict[str, Any], release: str, float64: bool) -> Answers:

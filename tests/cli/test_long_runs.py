@@ -150,27 +150,31 @@ def test_the_time_limit_is_shared_by_all_the_parts(solved_here, monkeypatch):
     assert [call["time_limit"] for call in solved_here] == pytest.approx([200, 100, 50, 0])
 
 
+def local_cluster(workers, folder):
+    return LocalCluster(
+        n_workers=workers,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        local_directory=folder,
+    )
+
+
 @pytest.fixture(scope="module")
 def client(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("dask")
-    # No cache of kernels, so that a worker is still compiling when a test comes to kill it.
-    env = {"JAX_ENABLE_COMPILATION_CACHE": "false"}
-    local = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": folder}
     with (
-        LocalCluster(
-            n_workers=2,
-            threads_per_worker=1,
-            env=env,
-            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-            **local,
-        ) as cluster,
-        Client(cluster) as client,
+        local_cluster(2, tmp_path_factory.mktemp("dask")) as cluster,
+        Client(cluster, set_as_default=False) as client,
     ):
         yield client
 
 
 def test_killing_a_worker_changes_nothing(undisturbed, solved_here, client):
+    # A new worker spends seconds on importing JAX, so the kill comes in the middle of its part.
     pids = client.run(os.getpid)
+    kernels = {name: value for name, value in os.environ.items() if name.startswith("JAX_")}
+    client.run(lambda: os.environ.update(kernels))
     with ThreadPoolExecutor(1) as pool:
         run = pool.submit(main, [*SOLVE, "--scheduler", client.scheduler.address])
         while not (busy := [worker for worker, tasks in client.processing().items() if tasks]):
@@ -187,11 +191,23 @@ def test_solve_frame_on_a_cluster(solved_here, client):
     solved_here.clear()
     with_client = rss.solve_frame(FORECAST, client=client, **COSTS)
     # Five partitions cut through the items, and the default client is used.
-    lazy = rss.solve_frame(dd.from_pandas(FORECAST, 5), **COSTS)
+    with Client(client.scheduler.address):
+        lazy = rss.solve_frame(dd.from_pandas(FORECAST, 5), **COSTS)
     assert solved_here == []
     for table, same, dask_table in zip(expected, with_client, lazy, strict=True):
         pd.testing.assert_frame_equal(same, table, check_exact=True)
         pd.testing.assert_frame_equal(dask_table.compute(), table, check_exact=True)
+
+
+def test_losing_the_scheduler_is_an_error_and_not_an_endless_wait(undisturbed, tmp_path, capsys):
+    with ThreadPoolExecutor(1) as pool:
+        with local_cluster(0, tmp_path / "dask") as cluster:
+            run = pool.submit(main, [*SOLVE, "--scheduler", cluster.scheduler_address])
+            while not cluster.scheduler.tasks:
+                assert not run.done()
+                time.sleep(0.01)
+        assert run.result() == 2
+    assert "lost the Dask scheduler" in capsys.readouterr().err
 
 
 def test_a_cluster_that_cannot_be_used(undisturbed, monkeypatch, capsys):
