@@ -1,13 +1,21 @@
-"""Turning a one-item kernel into a compiled function of a chunk of items."""
+"""Turning a one-item kernel into a compiled function of a chunk of items, on each platform.
+
+A CPU takes a chunk's items in turn, so that each one's rows stay in cache and no item waits for
+another's longer loops. An accelerator takes them all at once. With several devices, each gets a
+shard of the chunk; items are independent, so the shards never communicate.
+"""
 
 from collections.abc import Callable
-from functools import cache
-from typing import Any
+from functools import cache, partial
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
+from jax.sharding import Mesh, NamedSharding, PartitionSpec, SingleDeviceSharding
+
+from rss_jax.solver.shapes import Shape, round_up
 
 Kernel = Callable[..., Any]
 """Called as `kernel(item, *extra, levels=..., rows=...)`."""
@@ -18,42 +26,98 @@ _CPU_OPTIONS = {
     "xla_cpu_enable_fast_min_max": True,  # The kernels never compare a NaN.
     "xla_cpu_prefer_vector_width": 512,
 }
+_CPU_CELLS = 1 << 19  # Of demand tables in a shard.
+_CPU_ITEMS = 64
+_CPU_WORK = 2e9  # Multiply-adds in a shard: little enough to share out, and to stop on time.
+_WIDE_CELLS = 1 << 27  # Of all arrays in a shard.
+_WIDE_ITEMS = 4096
 
 
-def one_by_one(kernel: Kernel, levels: int, rows: int, count: int, inputs: Any) -> Any:
-    """The kernel on the first `count` items in turn, so that each one's rows stay in cache."""
-    return _compiled_loop()(kernel, levels, rows, np.int32(count), inputs)
+class Machine(NamedTuple):
+    devices: tuple[Any, ...]
+    wide: bool
+
+    @classmethod
+    def current(cls) -> "Machine":
+        """All local devices, unless the caller has chosen one with `jax.default_device`."""
+        chosen = jax.config.jax_default_device  # type: ignore[attr-defined]
+        one = chosen is not None and not isinstance(chosen, str)
+        devices = (chosen,) if one else tuple(jax.local_devices(backend=chosen))
+        return cls(devices, devices[0].platform != "cpu")
+
+    @property
+    def has_float64(self) -> bool:
+        return self.devices[0].platform != "tpu"
+
+    def chunk_size(self, shape: Shape, items: int) -> int:
+        """How many items a compiled call takes, for a group of this many."""
+        levels, rows, periods, taps = shape
+        if self.wide:
+            cells = (periods + 8 * rows) * (levels + taps)
+            most = min(round_up(np.array(_WIDE_CELLS / cells / 2), 1), _WIDE_ITEMS)
+            size = min(most, 4 ** np.ceil(np.log2(max(items / len(self.devices), 1)) / 2))
+        else:
+            size = min(_CPU_CELLS // (periods * taps), _CPU_ITEMS)
+            size = min(size, _CPU_WORK // (periods * rows * levels * min(taps, 256)))
+        return int(max(size, 1)) * len(self.devices)
+
+    def call(self, kernel: Kernel, shape: Shape, count: int, inputs: Any) -> Any:
+        """The kernel on a chunk, of which only the first `count` items are wanted."""
+        wanted = np.arange(len(inputs[0].end)) < count
+        return compiled(self, kernel, shape.levels, shape.rows)(wanted, inputs)
 
 
 @cache
-def _compiled_loop() -> Callable[..., Any]:
-    options = {name: value for name, value in _CPU_OPTIONS.items() if _accepts(name, value)}
-    return jax.jit(_loop, static_argnums=(0, 1, 2), compiler_options=options)
+def compiled(machine: Machine, kernel: Kernel, levels: int, rows: int) -> Any:
+    function = partial(
+        _all_at_once if machine.wide else _one_by_one, partial(kernel, levels=levels, rows=rows)
+    )
+    sharding: Any = SingleDeviceSharding(machine.devices[0])
+    if len(machine.devices) > 1:
+        mesh, by_item = Mesh(np.array(machine.devices), "items"), PartitionSpec("items")
+        # Unchecked, since scans start from constants and go on with values that vary by shard.
+        function = jax.shard_map(
+            function, mesh=mesh, in_specs=by_item, out_specs=by_item, check_vma=False
+        )
+        sharding = NamedSharding(mesh, by_item)
+    options = _cpu_options() if machine.devices[0].platform == "cpu" else None
+    return jax.jit(function, in_shardings=sharding, compiler_options=options)
 
 
-def _accepts(name: str, value: object) -> bool:
-    """XLA's options come and go, and these only affect speed."""
-    try:
-        jax.jit(lambda: None, compiler_options={name: value}).lower().compile()
-    except jax.errors.JaxRuntimeError:
-        return False
-    return True
+@cache
+def _cpu_options() -> dict[str, Any]:
+    """Those that this XLA knows. Options come and go, and these only affect speed."""
+    known = {}
+    for name, value in _CPU_OPTIONS.items():
+        try:
+            jax.jit(lambda: None, compiler_options={name: value}).lower().compile()
+        except jax.errors.JaxRuntimeError:
+            continue
+        known[name] = value
+    return known
 
 
-def _loop(kernel: Kernel, levels: int, rows: int, count: jax.Array, inputs: Any) -> Any:
-    size = len(jax.tree.leaves(inputs)[0])
+def _one_by_one(kernel: Kernel, wanted: jax.Array, inputs: Any) -> Any:
     # Jitted so that it is traced once, for both the output's shapes and the loop.
-    solve = jax.jit(lambda one: kernel(*one, levels=levels, rows=rows))
+    solve = jax.jit(lambda one: kernel(*one))
 
     def item(i: jax.Array | int) -> Any:
         return jax.tree.map(lambda array: array[i], inputs)
 
     def step(i: jax.Array, outputs: Any) -> Any:
-        return jax.tree.map(lambda array, value: array.at[i].set(value), outputs, solve(item(i)))
+        store = partial(lax.dynamic_update_index_in_dim, index=i, axis=0)
+        return jax.tree.map(store, outputs, solve(item(i)))
 
-    empty = jax.tree.map(lambda x: jnp.zeros((size, *x.shape), x.dtype), solve.eval_shape(item(0)))
-    return lax.fori_loop(0, count, step, empty)
+    shapes = solve.eval_shape(item(0))
+    empty = jax.tree.map(lambda x: jnp.zeros((len(wanted), *x.shape), x.dtype), shapes)
+    return lax.fori_loop(0, wanted.sum(), step, empty)
 
 
-def has_float64() -> bool:
-    return jax.default_backend() != "tpu"
+def _all_at_once(kernel: Kernel, wanted: jax.Array, inputs: Any) -> Any:
+    # One loop length for all: the blocks that an item does not use hold zeros.
+    blocks = inputs[0].periods.blocks.max(axis=0)
+
+    def solve(item: Any, *extra: Any) -> Any:
+        return kernel(item._replace(periods=item.periods._replace(blocks=blocks)), *extra)
+
+    return jax.vmap(solve)(*inputs)

@@ -11,7 +11,7 @@ from rss_jax.kernels.item import BLOCK
 from rss_jax.model.batch import Batch
 from rss_jax.model.options import Options
 from rss_jax.model.solution import Results, Status
-from rss_jax.solver.devices import has_float64
+from rss_jax.solver.devices import Machine
 from rss_jax.solver.grids import Grids, fitted, widen
 from rss_jax.solver.heuristic import first_policies, offer_heuristic, offer_improved
 from rss_jax.solver.incumbents import Incumbents
@@ -36,7 +36,7 @@ def solve_optimal(batch: Batch, options: Options, dtype: np.dtype | None = None)
     if (
         len(blocked)
         and best.catalogue.dtype == np.float32
-        and has_float64()
+        and Machine.current().has_float64
         and options.seconds_left > 0
     ):
         finer = solve_optimal(batch[blocked], options.quiet(), np.dtype(np.float64))
