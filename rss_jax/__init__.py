@@ -7,6 +7,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from rss_jax.backtesting.backtest import backtest as backtest
+    from rss_jax.backtesting.results import Backtest as Backtest
     from rss_jax.learning.fit import fit_grid as fit_grid
     from rss_jax.learning.loss import decision_loss as decision_loss
     from rss_jax.learning.solve import optimal_cost as optimal_cost
@@ -36,6 +38,7 @@ if TYPE_CHECKING:
     from rss_jax.tables.frames import solve_partition as solve_partition
 
 _HOMES = {
+    "Backtest": "backtesting.results",
     "Check": "solver.check",
     "Discrete": "model.demand",
     "Evaluation": "model.evaluation",
@@ -50,6 +53,7 @@ _HOMES = {
     "Simulation": "model.evaluation",
     "Solution": "model.solution",
     "Status": "model.solution",
+    "backtest": "backtesting.backtest",
     "check": "solver.check",
     "decision_loss": "learning.loss",
     "evaluate": "solver.evaluate",

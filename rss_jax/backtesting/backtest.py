@@ -1,0 +1,137 @@
+"""`backtest`: its arguments, and what its forecast is allowed to see."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import fields
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rss_jax.backtesting.results import Backtest, Replay
+from rss_jax.backtesting.rolling import Forecasts, Settings, gaps, replay
+from rss_jax.backtesting.rules import RULES
+from rss_jax.backtesting.smoothing import smoothed
+from rss_jax.model.batch import Batch
+from rss_jax.model.checks import InputError, count, numbers, require, require_range, require_whole
+from rss_jax.model.demand import Demand, Poisson
+from rss_jax.model.options import Options
+from rss_jax.model.problem import Problem
+from rss_jax.model.solution import Status
+
+HORIZON = 26
+
+Forecaster = Callable[[np.ndarray, int], Demand]
+
+
+def backtest(
+    sales: ArrayLike,
+    start: int,
+    forecast: Forecaster | None = None,
+    *,
+    horizon: int = HORIZON,
+    season: int | None = None,
+    in_stock: ArrayLike | None = None,
+    rules: Sequence[str] = RULES,
+    method: str = Options.method,
+    service_level: float | None = None,
+    interval: int | None = None,
+    progress: Callable[[int], object] | None = None,
+    **terms: Any,
+) -> Backtest:
+    """Replay `sales[..., start:]` against re-solved (R,s,S) policies and against the usual rules.
+
+    `sales` has shape `(periods,)` or `(items, periods)`, with NaN before an item was on sale and
+    after it ceased to be. `terms` are the arguments of `Problem` for the replayed periods.
+
+    On each date `forecast(history, horizon)` gets the sales before that date, NaN where `in_stock`
+    is false, and returns the demand of the next `horizon` periods. The default smooths each item's
+    sales, with a seasonal pattern of `season` periods if that is given.
+
+    The rules are "rss", "eoq" (safety stock with the economic order quantity) and "interval" (order
+    up to a level every `interval` periods). The last two take their `service_level` and `interval`
+    from the costs unless given. `progress` is called with 1 after each date. See docs/backtest.md.
+    """
+    settings = Settings(rules, horizon, method, service_level, interval)
+    progress = Options.checked(method, progress=progress).progress
+    sold = _checked_sales(sales, start)
+    shape, seen = sold.shape[:-1], np.where(_checked_in_stock(in_stock, sold), sold, np.nan)
+    if forecast is None:
+        forecast = partial(smoothed, season=None if season is None else count("season", season, 1))
+    elif not callable(forecast):
+        raise InputError(
+            "forecast must be a function of the history and the horizon, "
+            f"but is of type {type(forecast).__name__}"
+        )
+    elif season is not None:
+        raise InputError("season applies only to the default forecast")
+    batch = Batch.of(_problem(sold[..., start:].shape, terms))
+    settings.require_terms(batch, shape)
+    forecasts = from_history(forecast, seen, start, horizon)
+    replays = replay(batch, np.atleast_2d(sold)[:, start:], forecasts, settings, progress)
+    failed = np.flatnonzero(np.isnan([each.total_cost for each in replays.values()]).any(axis=0))
+    if len(failed):
+        who = f"{len(failed)} item(s), starting with {', '.join(map(str, failed[:5]))}: "
+        warnings.warn(who + Status.TOO_LARGE.message, stacklevel=2)
+    if not shape:
+        replays = {
+            name: Replay(**{field: values[0] for field, values in vars(each).items()})
+            for name, each in replays.items()
+        }
+    return Backtest(replays)
+
+
+def from_history(forecast: Forecaster, seen: np.ndarray, start: int, horizon: int) -> Forecasts:
+    shape = (*seen.shape[:-1], horizon)
+
+    def made_on(date: int) -> list[tuple[np.ndarray, Demand]]:
+        # A copy, since a view would lead back to the later sales.
+        demand = forecast(seen[..., : start + date].copy(), horizon)
+        if not isinstance(demand, Demand) or demand.shape != shape:
+            found = f" of shape {demand.shape}" if isinstance(demand, Demand) else ""
+            raise InputError(
+                f"forecast must return a distribution such as Poisson(mean) of shape {shape}, but "
+                f"for period {start + date} it returned {type(demand).__name__}{found}"
+            )
+        demand = demand.checked().rearranged(lambda array: array if seen.ndim > 1 else array[None])
+        return [(np.arange(demand.shape[0]), demand)]
+
+    return made_on
+
+
+def _checked_sales(sales: ArrayLike, start: int) -> np.ndarray:
+    sold = numbers("sales", sales)
+    if sold.ndim not in (1, 2) or not sold.size:
+        raise InputError(
+            f"sales must have shape (periods,) or (items, periods), but has shape {sold.shape}"
+        )
+    if count("start", start, 0) >= sold.shape[-1]:
+        raise InputError(f"start must be one of the {sold.shape[-1]} periods, but is {start}")
+    axes, given = sold.ndim - 1, np.where(np.isnan(sold), 0, sold)
+    require_range("sales", given, axes)
+    require_whole("sales", np.where(np.arange(sold.shape[-1]) >= start, given, 0), axes)
+    rule = "must be known in a replayed period between others that are (write 0 for none)"
+    require("sales", sold, ~gaps(sold, start), rule, axes)
+    return sold
+
+
+def _checked_in_stock(in_stock: ArrayLike | None, sold: np.ndarray) -> np.ndarray:
+    flags = np.ones(sold.shape) if in_stock is None else numbers("in_stock", in_stock)
+    if flags.shape != sold.shape:
+        raise InputError(
+            f"in_stock must have the shape of sales, {sold.shape}, but has shape {flags.shape}"
+        )
+    good = (flags == 0) | (flags == 1) | np.isnan(sold)
+    require("in_stock", flags, good, "must be true or false", sold.ndim - 1)
+    return flags == 1
+
+
+def _problem(shape: tuple[int, ...], terms: dict[str, Any]) -> Problem:
+    known = [field.name for field in fields(Problem)[1:]]
+    if unknown := [name for name in terms if name not in known]:
+        raise InputError(f"backtest has no argument {unknown[0]!r}. Terms are {', '.join(known)}.")
+    needed = ("order_cost", "review_cost", "holding_cost", "shortage_cost")
+    if missing := [name for name in needed if name not in terms]:
+        raise InputError(f"backtest needs {', '.join(missing)}")
+    return Problem(Poisson(np.zeros(shape)), **terms)

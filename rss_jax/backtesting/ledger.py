@@ -1,0 +1,103 @@
+"""The stock and pipeline of every item under one rule, played a period at a time."""
+
+from dataclasses import fields, replace
+
+import numpy as np
+
+from rss_jax.backtesting.results import Replay
+from rss_jax.backtesting.rules import Decision
+from rss_jax.model.batch import Batch
+from rss_jax.model.demand import Demand
+from rss_jax.model.problem import TERMS
+
+
+class Ledger:
+    """`terms` covers the replayed periods. Its demand is not used."""
+
+    def __init__(self, terms: Batch, horizon: int) -> None:
+        self.terms, self.horizon = terms, horizon
+        items, periods = len(terms), terms.periods
+        self.level = terms.initial_stock.copy()  # less the backlog
+        self.due = np.pad(terms.open_orders, ((0, 0), (0, horizon)))
+        self.calendar = _continued(terms, horizon)
+        self.next_review = np.zeros(items, np.int64)
+        self.begun, self.failed = np.zeros((2, items), bool)
+        self.review = np.zeros((items, periods), bool)
+        self.order, self.stock, self.shortage, self.unmet = np.zeros((4, items, periods), np.int64)
+
+    def deciding(self, date: int) -> np.ndarray:
+        """Items whose stock is seen on this date: at their start, and then only at a review."""
+        planned = (self.next_review <= date) & self.terms.can_review[:, date]
+        return ~self.failed & (~self.begun | planned | self.terms.must_review[:, date])
+
+    def ahead(self, date: int, items: np.ndarray, demand: Demand) -> Batch:
+        """The problem of these items as it stands on this date. Costs stay at their last values."""
+        terms, window = self.terms[items], slice(date, date + self.horizon)
+        dates = np.minimum(date + np.arange(self.horizon), terms.periods - 1)
+        by_period = (f.name for f in fields(terms) if f.name in TERMS and TERMS[f.name].by_period)
+        can, must = self.calendar[:, items, window]
+        must[:, 0] |= self.begun[items]  # This review was planned, and is paid for.
+        return replace(
+            terms,
+            demand=demand,
+            initial_stock=self.level[items],
+            open_orders=self.due[items, window],
+            can_review=can,
+            must_review=must,
+            **{name: getattr(terms, name)[:, dates] for name in by_period},
+        )
+
+    def place(self, date: int, items: np.ndarray, decision: Decision) -> None:
+        self.begun[items], self.failed[items] = True, np.isnan(decision.order)
+        self.review[items, date], self.next_review[items] = decision.review, date + decision.wait
+        self.order[items, date] = np.nan_to_num(decision.order)
+        self.due[items, date + self.terms.lead_time[items]] += self.order[items, date]
+
+    def play(self, date: int, sales: np.ndarray, luck: np.ndarray) -> None:
+        """`sales` is NaN where an item is not on sale. `luck` rounds a fractional backlog."""
+        active, wanted = ~np.isnan(sales), np.nan_to_num(sales).astype(np.int64)
+        opening = self.level + self.due[:, date]
+        left, short = np.maximum(opening - wanted, 0), np.maximum(wanted - opening, 0)
+        kept = self.terms.backorder_fraction * short
+        backlog = np.floor(kept).astype(np.int64) + (luck < kept % 1)
+        self.level = np.where(active, left - backlog, opening)
+        self.stock[:, date], self.shortage[:, date] = left * active, short * active
+        self.unmet[:, date] = np.minimum(short, wanted)
+
+    def replay(self, sales: np.ndarray) -> Replay:
+        terms, active = self.terms.present_value(), ~np.isnan(sales)
+        last = active & ~np.pad(active[:, 1:], ((0, 0), (0, 1)))
+        worth = self.terms.salvage_value[:, None] * (
+            self.terms.discount[:, None] ** np.arange(1, terms.periods + 1)
+        )
+        parts = {
+            "order_cost": terms.order_cost * (self.order > 0),
+            "review_cost": terms.review_cost * self.review,
+            "holding_cost": terms.holding_cost * self.stock,
+            "shortage_cost": terms.shortage_cost * self.shortage,
+            "unit_cost": terms.unit_cost * self.order,
+        }
+        salvage = worth * self.stock * last
+        known, demand = np.where(self.failed, np.nan, 1), np.nansum(sales, axis=1)
+        return Replay(
+            cost=(sum(parts.values()) - salvage) * known[:, None],
+            review=self.review,
+            order=self.order,
+            stock=self.stock,
+            shortage=self.shortage,
+            salvage_value=salvage.sum(axis=1) * known,
+            demand=demand,
+            fill_rate=(1 - self.unmet.sum(axis=1) / np.maximum(demand, 1)) * known,
+            **{name: part.sum(axis=1) * known for name, part in parts.items()},
+        )
+
+
+def _continued(terms: Batch, horizon: int) -> np.ndarray:
+    """`can_review` and `must_review`, run on past the end: in their rhythm if they have one."""
+    given, periods = np.stack([terms.can_review, terms.must_review]), terms.periods
+    later = np.zeros((2, len(terms), horizon), bool)
+    later[0] = True
+    for step in range(periods // 2, 0, -1):
+        repeats = (given[..., step:] == given[..., :-step]).all(axis=(0, 2))
+        later[:, repeats] = given[:, repeats][..., periods - step + np.arange(horizon) % step]
+    return np.concatenate([given, later], axis=2)

@@ -1,0 +1,81 @@
+"""What a backtest returns."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from rss_jax.model.display import COST_PARTS, Summary, amount, percent
+
+
+@dataclass(frozen=True, eq=False)
+class Replay:
+    """What one rule did. The first five fields are by item and replayed period, the rest by item.
+
+    `stock` and `shortage` are counted at the end of a period, and `order` in the period that
+    places it. Costs are NaN for an item that could not be solved on some date.
+    """
+
+    cost: np.ndarray
+    review: np.ndarray
+    order: np.ndarray
+    stock: np.ndarray
+    shortage: np.ndarray
+    order_cost: Any
+    review_cost: Any
+    holding_cost: Any
+    shortage_cost: Any
+    unit_cost: Any
+    salvage_value: Any
+    demand: Any
+    fill_rate: Any
+
+    @property
+    def total_cost(self) -> Any:
+        return self.cost.sum(axis=-1)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Backtest(Mapping[str, Replay]):
+    """A `Replay` for each rule, by name. It prints as a table of their totals."""
+
+    _replays: dict[str, Replay]
+
+    def __getitem__(self, rule: str) -> Replay:
+        return self._replays[rule]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._replays)
+
+    def __len__(self) -> int:
+        return len(self._replays)
+
+    def __repr__(self) -> str:
+        return self._summary().text()
+
+    def _repr_html_(self) -> str:
+        return self._summary().html()
+
+    def _summary(self) -> Summary:
+        solved = ~np.isnan([np.ravel(each.total_cost) for each in self.values()]).any(axis=0)
+
+        def total(values: Any) -> float:
+            return np.ravel(values)[solved].sum()
+
+        parts = [
+            name for name in COST_PARTS if any(total(getattr(each, name)) for each in self.values())
+        ]
+        table = [["rule", "cost", *(COST_PARTS[name] for name in parts), "fill rate", "rss saves"]]
+        for rule, each in self.items():
+            cost, demand = total(each.total_cost), total(each.demand)
+            rate = total(each.fill_rate * each.demand) / demand if demand else 1
+            saving = "-"
+            if rule != "rss" and "rss" in self and cost > 0:
+                saving = f"{1 - total(self['rss'].total_cost) / cost:.1%}"
+            amounts = [amount(total(getattr(each, name))) for name in parts]
+            table.append([rule, amount(cost), *amounts, percent(rate), saving])
+        periods = each.cost.shape[-1]
+        title = f"Backtest of {solved.sum():,} item(s) over {periods:,} period(s)"
+        facts = [] if solved.all() else [("left out", f"{(~solved).sum():,} that failed")]
+        return Summary(title, facts, table)

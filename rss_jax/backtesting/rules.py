@@ -1,0 +1,116 @@
+"""The ordering rules that a backtest compares.
+
+Each is given the items that are due on a date, as a `Batch` whose first period is that date.
+"""
+
+import warnings
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from rss_jax.model import lots
+from rss_jax.model.batch import Batch
+from rss_jax.model.solution import Status
+from rss_jax.solver.solve import solve
+
+RULES = ("rss", "eoq", "interval")
+
+_SUREST = 0.9999  # Stands in for certainty where holding is free, and 1 less it for the reverse.
+
+
+class Decision(NamedTuple):
+    """By item. `wait` is the number of periods to the next review; `order` is NaN on failure."""
+
+    review: np.ndarray
+    order: np.ndarray
+    wait: np.ndarray
+
+
+def longest_wait(ahead: Batch) -> np.ndarray:
+    """Half the look-ahead. Later reviews of a plan suit the horizon's end, which is not real."""
+    return np.maximum((ahead.periods - ahead.lead_time) // 2, 1)
+
+
+def resolved(ahead: Batch, method: str) -> Decision:
+    """The first step of a new (R,s,S) plan, and that plan's next review."""
+    # A free review never hurts, and catches a change in the forecast.
+    must = ahead.must_review | (ahead.can_review & (ahead.review_cost == 0))
+    # What is left at the end of the look-ahead saves buying it later.
+    problem = replace(ahead, must_review=must, salvage_value=ahead.unit_cost.min(axis=1)).problem()
+    with warnings.catch_warnings():
+        # It would number the items within this batch. The backtest warns of them itself.
+        warnings.filterwarnings("ignore", f".*{Status.TOO_LARGE.message[:20]}")
+        solution = solve(problem, method)
+    dates = np.arange(ahead.periods)
+    in_time = ahead.can_review & (dates <= longest_wait(ahead)[:, None])
+    latest = np.where(in_time, dates, 0).max(axis=1)
+    latest = np.where(latest > 0, latest, _next(ahead.can_review))
+    order = np.where(np.isnan(solution.expected_cost), np.nan, solution.order_now)
+    review = solution.policy.review
+    return Decision(review[:, 0], order, np.minimum(_next(review), latest))
+
+
+def reorder_point(ahead: Batch, service_level: float | None) -> Decision:
+    """Review whenever allowed. Below the safe level, order the EOQ, or up to that level if more."""
+    wait, rate = _next(ahead.can_review), _rate(ahead)
+    cycle = _economic_cycle(ahead, ahead.order_cost[:, 0])
+    level = _safe_level(ahead, wait, np.maximum(cycle, wait), service_level)
+    quantity = np.maximum(np.round(cycle * rate), 1).astype(np.int64)
+    due = np.arange(ahead.periods) <= ahead.lead_time[:, None]
+    position = ahead.initial_stock + (ahead.open_orders * due).sum(axis=1)
+    return _decision(ahead, level, np.maximum(level, position + quantity), wait)
+
+
+def economic_interval(ahead: Batch) -> np.ndarray:
+    cycle = _economic_cycle(ahead, ahead.order_cost[:, 0] + ahead.review_cost[:, 0])
+    return np.clip(np.round(cycle), 1, longest_wait(ahead)).astype(np.int64)
+
+
+def fixed_interval(ahead: Batch, interval: np.ndarray, service_level: float | None) -> Decision:
+    """Order up to the safe level for the time until the next review's order can arrive."""
+    due = np.arange(ahead.periods) >= interval[:, None]
+    wait = _next((ahead.can_review & due) | ahead.must_review)
+    level = _safe_level(ahead, wait, wait, service_level)
+    return _decision(ahead, level, level, np.where(ahead.can_review[:, 0], wait, 1))
+
+
+def _decision(ahead: Batch, level: np.ndarray, target: np.ndarray, wait: np.ndarray) -> Decision:
+    order = lots.order_now(ahead, ahead.can_review, level[:, None] - 1, target[:, None])
+    return Decision(ahead.can_review[:, 0], order.astype(float), wait)
+
+
+def _next(flags: np.ndarray) -> np.ndarray:
+    """The first flagged period after the present one, or the end of the look-ahead."""
+    return np.pad(flags[:, 1:], ((0, 0), (0, 1)), constant_values=True).argmax(axis=1) + 1
+
+
+def _rate(ahead: Batch) -> np.ndarray:
+    """Mean demand a period, over the time that an order placed now may have to last."""
+    since = np.arange(ahead.periods) - ahead.lead_time[:, None]
+    served = (since >= 0) & (since < longest_wait(ahead)[:, None])
+    return ahead.demand.moments()[0].mean(axis=1, where=served)
+
+
+def _economic_cycle(ahead: Batch, fixed_cost: np.ndarray) -> np.ndarray:
+    """The periods that the economic order quantity lasts; at most the look-ahead."""
+    carrying = np.maximum(ahead.holding_cost[:, 0] * _rate(ahead), 1e-100)
+    return np.minimum(np.sqrt(2 * fixed_cost / carrying), ahead.periods)
+
+
+def _safe_level(
+    ahead: Batch, wait: np.ndarray, cycle: np.ndarray, service_level: float | None
+) -> np.ndarray:
+    """Mean demand over the lead time and the wait, plus z standard deviations.
+
+    Unless it is given, the service level balances a unit short against a unit held for a cycle.
+    """
+    covered = np.arange(ahead.periods) < (ahead.lead_time + wait)[:, None]
+    mean, variance = ((moment * covered).sum(axis=1) for moment in ahead.demand.moments())
+    saved = (1 - ahead.backorder_fraction) * ahead.unit_cost[:, 0]
+    margin = np.maximum(ahead.shortage_cost[:, 0] - saved, 0)
+    balanced = margin / np.maximum(margin + ahead.holding_cost[:, 0] * cycle, 1e-100)
+    service = np.clip(balanced, 1 - _SUREST, _SUREST) if service_level is None else service_level
+    level = np.round(mean + special.ndtri(service) * np.sqrt(variance))
+    return np.maximum(level, 0).astype(np.int64)
