@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rss_jax.backtesting.results import Backtest, Replay
-from rss_jax.backtesting.rolling import Forecasts, Settings, gaps, replay
-from rss_jax.backtesting.rules import RULES
+from rss_jax.backtesting.rolling import Forecasts, replay
+from rss_jax.backtesting.settings import HORIZON, RULES, Settings, gaps
 from rss_jax.backtesting.smoothing import smoothed
 from rss_jax.model.batch import Batch
 from rss_jax.model.checks import InputError, count, numbers, require, require_range, require_whole
@@ -19,8 +19,6 @@ from rss_jax.model.demand import Demand, Poisson
 from rss_jax.model.options import Options
 from rss_jax.model.problem import Problem
 from rss_jax.model.solution import Status
-
-HORIZON = 26
 
 Forecaster = Callable[[np.ndarray, int], Demand]
 

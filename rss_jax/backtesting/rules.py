@@ -15,8 +15,6 @@ from rss_jax.model.batch import Batch
 from rss_jax.model.solution import Status
 from rss_jax.solver.solve import solve
 
-RULES = ("rss", "eoq", "interval")
-
 _SUREST = 0.9999  # Stands in for certainty where holding is free, and 1 less it for the reverse.
 
 

@@ -5,11 +5,11 @@ import os
 import sys
 from collections.abc import Sequence
 
-from rss_jax.cli import cache, check, evaluate, solve
+from rss_jax.cli import backtest, cache, check, evaluate, solve
 from rss_jax.cli.console import say
 from rss_jax.model.checks import InputError
 
-COMMANDS = {"solve": solve, "evaluate": evaluate, "check": check}
+COMMANDS = {"solve": solve, "evaluate": evaluate, "check": check, "backtest": backtest}
 """Each module has a docstring, `add_arguments(parser)` and `run(arguments) -> exit code`."""
 
 
