@@ -7,6 +7,7 @@ nothing but the catalogue, and a run gives the same tables wherever each partiti
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, fields
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import jax
@@ -115,5 +116,9 @@ def answer(task: Task, **options: Any) -> Answers:
                 answers[name][ok] = getattr(solution, name)[ok]
             for name in _EVALUATED:
                 answers[name][ok] = getattr(evaluation, name)
+    # A simulated item's demand is known exactly, and should not show the noise of its runs.
+    if (simulated := np.flatnonzero(answers["standard_error"] > 0)).size:
+        means, _ = task.demand.rearranged(itemgetter(simulated)).moments()
+        answers["expected_demand"][simulated] = means.sum(axis=1)
     rules = {name: getattr(solution.policy, name) for name in RULES}
     return answers | rules | {"status": np.array(solution.status, np.int64)}

@@ -28,8 +28,8 @@ def test_todays_order_counts_what_is_due_in_time_and_is_rounded(by_item):
     names = "soon", "late", "packs", "minimum"
     write(
         forecast="item,period,mean,sd\n" + "".join(f"{n},{t},10,0\n" for n in names for t in "123"),
-        items="item,pack_size,min_order\nsoon,,\nlate,,\npacks,6,\nminimum,,25",
-        orders="item,period,quantity\nsoon,2,3\nsoon,2,4\nlate,3,500",
+        items="item,pack_size,min_order\nsoon,,2\nlate,,2\npacks,6,\nminimum,,25",
+        orders="item,period,quantity\nsoon,2,3\nsoon,2,4\nlate,3,9",
     )
     terms = "order-cost=0 review-cost=0 holding-cost=1 shortage-cost=100 method=heuristic"
     terms += (
@@ -62,6 +62,14 @@ def test_a_fill_rate_target_reports_the_shortage_cost_that_meets_it(by_item):
     assert main([*SOLVE, *BASE, f"--shortage-cost={target['shortage_cost']}"]) == 0
     priced = by_item("summary.csv")["A"]
     assert (reviews("A"), priced["order_now"], priced["fill_rate"][:6]) == found
+
+
+def test_a_simulated_cost_comes_with_its_error(by_item):
+    write(forecast="item,1,2,3\nA,20,30,40")
+    assert main([*SOLVE, *COSTS, "--lead-time=1", "--backorder-fraction=0"]) == 0
+    row = by_item("summary.csv")["A"]
+    assert (row["status"], row["expected_demand"]) == ("approximate", "90")
+    assert 0 < float(row["standard_error"]) < 0.01 * float(row["expected_cost"])
 
 
 def test_branch_and_bound_names_the_item_whose_term_it_refuses(capsys):
