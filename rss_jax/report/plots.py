@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 # Okabe and Ito's colours, which stay apart in colour blindness.
 _BLUE, _GREEN, _RED, _PURPLE, _GREY = "#0072b2", "#009e73", "#d55e00", "#cc79a7", "#c4c8cc"
 _INK = "#444444"
+_AXIS_LETTERS = 80  # About how many fit along the axis of periods.
 _MOST_LABELLED = 12  # With more reviews than this, their numbers would cover one another.
 
 
@@ -61,8 +62,8 @@ def plot_policy(
 
     ax.axhline(0, color=_INK, linewidth=0.6)
     ax.set(xlim=(-0.9, len(periods) - 0.4), xlabel="period", ylabel="units")
-    ticks = periods[:: -(-len(periods) // (26 if labels is None else 8))]
     names = [str(name) for name in (periods if labels is None else labels)]
+    ticks = periods[:: -(-len(names) * (max(map(len, names)) + 1) // _AXIS_LETTERS)]
     ax.set_xticks(ticks, [names[t] for t in ticks], parse_math=False)
     _legend(ax)
     return ax

@@ -31,7 +31,7 @@ function ticks(low, high) {
   const rough = (high - low) / 5;
   const power = 10 ** Math.floor(Math.log10(rough));
   const step = [1, 2, 5, 10].map((factor) => factor * power).find((size) => size >= rough);
-  const [first, last] = [Math.floor(low / step + 0.02), Math.ceil(high / step)];
+  const [first, last] = [Math.ceil(low / step), Math.ceil(high / step)];
   return Array.from({ length: last - first + 1 }, (_, k) => +((first + k) * step).toPrecision(12));
 }
 
@@ -82,9 +82,10 @@ function chart(periods, initialStock, units) {
       lowest + 1,
     ),
   );
+  const notation = scale.at(-1) - lowest < 1e8 ? "standard" : "engineering"; // To fit the margin.
   const step = (right - left - 10) / periods.length;
   const x = (t) => left + 10 + t * step;
-  const y = (level) => bottom - ((level - scale[0]) / (scale.at(-1) - scale[0])) * (bottom - top);
+  const y = (level) => bottom - ((level - lowest) / (scale.at(-1) - lowest)) * (bottom - top);
   const text = (at, baseline, anchor, words) =>
     shape("text", { x: at, y: baseline, "text-anchor": anchor }, words);
   const rule = (kind, level) =>
@@ -109,7 +110,7 @@ function chart(periods, initialStock, units) {
     },
     scale.flatMap((level) => [
       rule(level ? "grid" : "zero", y(level)),
-      text(left - 6, y(level) + 4, "end", level.toLocaleString("en")),
+      text(left - 6, y(level) + 4, "end", level.toLocaleString("en", { notation })),
     ]),
     [rule("grid", strip - 44), rule("zero", strip)],
     [

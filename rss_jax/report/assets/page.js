@@ -85,6 +85,7 @@ function showTotals() {
     );
   const failed = items.id.length - totals.solved;
   const units = sum(report.today, (item) => items.order_now[item]);
+  const cost = (totals.cost < 1e5 ? amount : whole)(totals.solved ? totals.cost : null);
   fill("description", report.description);
   fill(
     "totals",
@@ -95,7 +96,7 @@ function showTotals() {
       `of ${counted(items.id.length, "item")}`,
       concernsOf.size,
     ),
-    tile("Expected cost", amount(totals.solved ? totals.cost : null), "over the whole horizon"),
+    tile("Expected cost", cost, "over the whole horizon"),
     tile(
       "Fill rate",
       percent(totals.fill_rate),
