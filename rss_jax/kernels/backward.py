@@ -54,7 +54,8 @@ class _Step(NamedTuple):
 
 def heuristic(item: Item, levels: int, rows: int, quick: bool = False) -> tuple[Plan, CutOff]:
     """`quick` tests the top of the grid at almost no cost, with a few more false alarms."""
-    quick = quick and item.periods.unit_cost is None and item.lots is None
+    if quick and (item.periods.unit_cost is not None or item.lots is not None):
+        raise ValueError("the quick test of the top holds only without unit costs and lots")
 
     def step(state: tuple[Ring, jax.Array], now: tuple[jax.Array, Period]) -> tuple[tuple, tuple]:
         (ring, ceiling), (date, period) = state, now

@@ -41,8 +41,6 @@ def auto(
 ) -> tuple[Plan, Bound]:
     """A bound, and the plan improved unless the bound already shows it to be good enough."""
     found = bound(item, levels, rows)
-    if item.lots is not None:  # The heuristic has been through the improvement.
-        return plan, found
     item, fixed_cost = without_lead_time(item, levels)
     # Half the tolerance leaves room for the allowances that the host takes off the bound.
     enough = found.start + found.bases.sum() + tolerance / 2 * jnp.abs(plan.cost) - fixed_cost

@@ -67,7 +67,9 @@ class Batch:
         return cls(problem.demand.rearranged(flat), **terms)
 
     def problem(self) -> Problem:
-        return Problem(**{field.name: getattr(self, field.name) for field in fields(self)})
+        terms = {field.name: getattr(self, field.name) for field in fields(self)}
+        unset = (name for name in TERMS if terms[name].size and np.isnan(terms[name]).all())
+        return Problem(**terms | dict.fromkeys(unset))
 
     @property
     def periods(self) -> int:

@@ -1,28 +1,18 @@
-"""The heuristic and its improvement, for a whole catalogue."""
+"""The heuristic for a catalogue: solve, then widen and redo what may have been cut off."""
 
 from collections.abc import Callable
+from itertools import chain
 
 import numpy as np
 
 from rss_jax.kernels import programs
 from rss_jax.model.batch import Batch
 from rss_jax.model.options import Options
-from rss_jax.model.solution import Results
 from rss_jax.solver.catalogue import Catalogue
-from rss_jax.solver.grids import Grids, feasible, first_guess, fitted, widen
+from rss_jax.solver.grids import Grids, feasible, first_guess, widen
 from rss_jax.solver.incumbents import Incumbents
+from rss_jax.solver.packing import has_extras
 from rss_jax.solver.runner import run
-
-
-def solve_heuristic(batch: Batch, options: Options) -> Results:
-    return first_policies(batch, options).results(options.tolerance)
-
-
-def solve_auto(batch: Batch, options: Options) -> Results:
-    best = first_policies(batch, options.quiet())
-    options.progress(int((~best.solved).sum()))
-    offer_improved(best, np.flatnonzero(best.solved), options)
-    return best.results(options.tolerance)
 
 
 def first_policies(batch: Batch, options: Options, dtype: np.dtype | None = None) -> Incumbents:
@@ -33,17 +23,6 @@ def first_policies(batch: Batch, options: Options, dtype: np.dtype | None = None
         best, catalogue, best.grids, np.arange(len(batch)), options.progress, quick=True
     )
     return best
-
-
-def offer_improved(best: Incumbents, items: np.ndarray, options: Options) -> None:
-    """Bound these items' costs, and reweight the policies that are not within the tolerance."""
-    grids = fitted(best.catalogue, best.grids, best.rules)
-    tolerance = np.full(len(best.cost), options.tolerance, best.catalogue.dtype)
-    for chunk in run(programs.auto, best.catalogue, grids, items, best.plan(), tolerance):
-        plan, bound = chunk.output
-        best.offer(chunk.items, chunk.grids, plan)
-        best.tighten(chunk.items, chunk.grids, bound)
-        options.progress(len(chunk.items))
 
 
 def offer_heuristic(
@@ -59,8 +38,12 @@ def offer_heuristic(
         fits = feasible(catalogue[pending], grids.take(pending))
         progress(int((~fits).sum()))
         again = np.zeros(len(catalogue), bool)
-        program = programs.quick_heuristic if quick else programs.heuristic
-        for chunk in run(program, catalogue, grids, pending[fits]):
+        pending = pending[fits]
+        hasty = quick & ~has_extras(catalogue.batch)[pending]
+        for chunk in chain(
+            run(programs.quick_heuristic, catalogue, grids, pending[hasty]),
+            run(programs.heuristic, catalogue, grids, pending[~hasty]),
+        ):
             plan, cut_off = chunk.output
             # A first guess that fails is usually a near miss.
             redo, wider = widen(catalogue[chunk.items], chunk.grids, cut_off, 0.25 if quick else 1)

@@ -19,12 +19,20 @@ NEVER = -(1 << 62)
 _LARGEST_INDEX = 1 << 29
 
 
-def _features(batch: Batch) -> dict[str, np.ndarray]:
+def has_extras(batch: Batch) -> np.ndarray:
     """Prices, calendars and open orders cost little, so they share a flag and save compilations."""
-    lead, has_lots = batch.lead_time > 0, lots.has_lots(batch)
     light = (batch.unit_cost, batch.must_review, ~batch.can_review, batch.open_orders)
-    extras = np.any([term.any(axis=1) for term in light], axis=0) | lead | has_lots
-    return {"loss": batch.backorder_fraction < 1, "lead": lead, "lots": has_lots, "extras": extras}
+    uses = np.any([term.any(axis=1) for term in light], axis=0)
+    return uses | (batch.lead_time > 0) | lots.has_lots(batch)
+
+
+def _features(batch: Batch) -> dict[str, np.ndarray]:
+    return {
+        "loss": batch.backorder_fraction < 1,
+        "lead": batch.lead_time > 0,
+        "lots": lots.has_lots(batch),
+        "extras": has_extras(batch),
+    }
 
 
 def kinds(batch: Batch) -> np.ndarray:

@@ -13,10 +13,9 @@ from rss_jax.model.problem import Problem
 from rss_jax.model.solution import Results, Solution, warn_of_failures
 from rss_jax.reference.method import solve_bnb
 from rss_jax.solver.fill_rate import solve_for_fill_rate
-from rss_jax.solver.heuristic import solve_auto, solve_heuristic
 from rss_jax.solver.large import solve_any_size
 from rss_jax.solver.lost_sales import Method, solve_with_lost_sales
-from rss_jax.solver.optimal import solve_optimal
+from rss_jax.solver.methods import solve_auto, solve_heuristic, solve_optimal
 from rss_jax.solver.shapes import reusing_shapes
 
 _METHODS: dict[str, Method] = {

@@ -1,4 +1,4 @@
-"""Proving optimality: widen the frontier search for the items whose gap is still open."""
+"""The frontier search for a catalogue: widen it for the items whose gap is still open."""
 
 import time
 
@@ -8,12 +8,10 @@ from rss_jax.kernels import programs
 from rss_jax.kernels.backward import CutOff
 from rss_jax.kernels.frontier import probe_count
 from rss_jax.kernels.item import BLOCK
-from rss_jax.model.batch import Batch
 from rss_jax.model.options import Options
-from rss_jax.model.solution import Results, Status
-from rss_jax.solver.devices import Machine
-from rss_jax.solver.grids import Grids, fitted, widen
-from rss_jax.solver.heuristic import first_policies, offer_heuristic, offer_improved
+from rss_jax.model.solution import Status
+from rss_jax.solver.grids import Grids, widen
+from rss_jax.solver.heuristic import offer_heuristic
 from rss_jax.solver.incumbents import Incumbents
 from rss_jax.solver.runner import run
 
@@ -21,54 +19,26 @@ WIDTHS = (16, 64, 256, 1024, 4096)
 
 _COPIES = 10  # Of the rows, alive at once in a step of the search.
 _WORK_A_SECOND = 4e9  # A slow core's multiply-adds, to see whether a search can end in time.
-_ROUNDING_GAP = 2e-3  # A gap below this may be nothing but the allowance for float32.
 
 
-def solve_optimal(batch: Batch, options: Options, dtype: np.dtype | None = None) -> Results:
-    best = first_policies(batch, options.quiet(), dtype)
-    search = _Search(best, options)
-    search.run()
-    results = best.results(options.tolerance)
-    results.statistics["width"] = search.width
-    unproven = results.status == Status.SOLVED
-    results.status[unproven] = search.ending[unproven]
-    blocked = np.flatnonzero((results.status == Status.SOLVED) & (best.gap() < _ROUNDING_GAP))
-    if (
-        len(blocked)
-        and best.catalogue.dtype == np.float32
-        and Machine.current().has_float64
-        and options.seconds_left > 0
-    ):
-        finer = solve_optimal(batch[blocked], options.quiet(), np.dtype(np.float64))
-        gained = finer.expected_cost - finer.lower_bound < (best.cost - best.bound)[blocked]
-        results.put(blocked, finer, gained)
-    return results
+class Search:
+    """Searches the `among` items. `ending` says why each one that is unproven was given up."""
 
-
-class _Search:
-    def __init__(self, best: Incumbents, options: Options) -> None:
-        self.best, self.options, items = best, options, len(best.cost)
-        self.width = np.zeros(items, np.int64)
-        self.ending = np.full(items, Status.SOLVED.value)
-        self.open = np.ones(items, bool)
-        self.rung = np.zeros(items, np.int64)
+    def __init__(self, best: Incumbents, among: np.ndarray, options: Options) -> None:
+        self.best, self.options, self.open = best, options, among.copy()
+        self.width, self.rung = np.zeros((2, len(among)), np.int64)
+        self.ending = np.full(len(among), Status.SOLVED.value)
         self.review = best.rules.review.copy()
 
-    def run(self) -> None:
-        best = self.best
-        best.grids = fitted(best.catalogue, best.grids, best.rules)
-        for chunk in run(programs.bound, best.catalogue, best.grids, np.flatnonzero(best.solved)):
-            best.tighten(chunk.items, chunk.grids, chunk.output)
-        self._close(~best.solved | self._proven(), Status.SOLVED)
+    def start(self) -> None:
+        """One search at the narrowest width."""
         self._round(self.open.copy(), WIDTHS[0])
-        # The first search settles most items. The rest should do no worse than method "auto".
-        offer_improved(best, np.flatnonzero(best.solved & ~self._proven()), self.options.quiet())
-        self._close(self._proven(), Status.SOLVED)
-        while self.open.any():
+
+    def finish(self) -> None:
+        while (waiting := self.rung[self.open & (self.rung < len(WIDTHS))]).size:
             # The narrowest searches go first, so that a time limit is spent where it proves most.
-            rung = self.rung[self.open].min()
-            self._round(self.open & (self.rung == rung), WIDTHS[rung])
-            self._close(self.rung == len(WIDTHS), Status.MEMORY_LIMIT)
+            self._round(self.open & (self.rung == waiting.min()), WIDTHS[waiting.min()])
+        self._close(self.open, Status.MEMORY_LIMIT)
 
     def _proven(self) -> np.ndarray:
         return self.best.gap() <= self.options.tolerance
@@ -83,6 +53,7 @@ class _Search:
         best, catalogue, options = self.best, self.best.catalogue, self.options
         grids = best.grids._replace(rows=np.full(len(due), width))
         memory, work = _size(best, width)
+        self._close(self._proven(), Status.SOLVED)
         self._close(due & (memory > options.memory_limit), Status.MEMORY_LIMIT)
         self._close(due & (work > _WORK_A_SECOND * options.seconds_left), Status.TIME_LIMIT)
         done, regrid = np.zeros((2, len(due)), bool)

@@ -1,0 +1,80 @@
+"""The three JAX methods, for items that fit a unit grid."""
+
+import numpy as np
+
+from rss_jax.kernels import programs
+from rss_jax.model.batch import Batch
+from rss_jax.model.lots import has_lots
+from rss_jax.model.options import Options
+from rss_jax.model.solution import Results, Status
+from rss_jax.solver.devices import Machine
+from rss_jax.solver.grids import fitted
+from rss_jax.solver.heuristic import first_policies
+from rss_jax.solver.incumbents import Incumbents
+from rss_jax.solver.runner import run
+from rss_jax.solver.search import Search
+
+_ROUNDING_GAP = 2e-3  # A gap below this may be nothing but the allowance for float32.
+
+
+def solve_heuristic(batch: Batch, options: Options) -> Results:
+    return first_policies(batch, options).results(options.tolerance)
+
+
+def solve_auto(batch: Batch, options: Options) -> Results:
+    best, lots = _start(batch, options), has_lots(batch)
+    _reweight(best, best.solved & ~lots, options)
+    if lots.any():
+        # The heuristic has reweighted these, and a cap on orders can leave it in a local optimum.
+        _bound(best, best.solved & lots)
+        Search(best, best.solved & lots, options.quiet()).start()
+        options.progress(int((best.solved & lots).sum()))
+    return best.results(options.tolerance)
+
+
+def solve_optimal(batch: Batch, options: Options, dtype: np.dtype | None = None) -> Results:
+    best = _start(batch, options, dtype)
+    _bound(best, best.solved)
+    search = Search(best, best.solved, options)
+    search.start()
+    # That settles most items. The rest should do no worse than with "auto", whatever the limits.
+    _reweight(
+        best, best.solved & ~has_lots(batch) & (best.gap() > options.tolerance), options.quiet()
+    )
+    search.finish()
+
+    results = best.results(options.tolerance)
+    results.statistics["width"] = search.width
+    unproven = results.status == Status.SOLVED
+    results.status[unproven] = search.ending[unproven]
+    blocked = np.flatnonzero((results.status == Status.SOLVED) & (best.gap() < _ROUNDING_GAP))
+    can_refine = best.catalogue.dtype == np.float32 and Machine.current().has_float64
+    if len(blocked) and can_refine and options.seconds_left > 0:
+        finer = solve_optimal(batch[blocked], options.quiet(), np.dtype(np.float64))
+        gained = finer.expected_cost - finer.lower_bound < (best.cost - best.bound)[blocked]
+        results.put(blocked, finer, gained)
+    return results
+
+
+def _start(batch: Batch, options: Options, dtype: np.dtype | None = None) -> Incumbents:
+    best = first_policies(batch, options.quiet(), dtype)
+    best.grids = fitted(best.catalogue, best.grids, best.rules)
+    options.progress(int((~best.solved).sum()))
+    return best
+
+
+def _bound(best: Incumbents, which: np.ndarray) -> None:
+    for chunk in run(programs.bound, best.catalogue, best.grids, np.flatnonzero(which)):
+        best.tighten(chunk.items, chunk.grids, chunk.output)
+
+
+def _reweight(best: Incumbents, which: np.ndarray, options: Options) -> None:
+    """Bound these items' costs, and improve the policies that are not within the tolerance."""
+    grids = fitted(best.catalogue, best.grids, best.rules)
+    tolerance = np.full(len(which), options.tolerance, best.catalogue.dtype)
+    items = np.flatnonzero(which)
+    for chunk in run(programs.auto, best.catalogue, grids, items, best.plan(), tolerance):
+        plan, bound = chunk.output
+        best.offer(chunk.items, chunk.grids, plan)
+        best.tighten(chunk.items, chunk.grids, bound)
+        options.progress(len(chunk.items))
