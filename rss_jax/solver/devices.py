@@ -54,7 +54,7 @@ class Machine(NamedTuple):
         levels, rows, periods, taps = shape
         if self.wide:
             cells = (periods + 8 * rows) * (levels + taps)
-            most = min(round_up(np.array(_WIDE_CELLS / cells / 2), 1), _WIDE_ITEMS)
+            most = min(int(round_up(np.array(_WIDE_CELLS / cells / 2), 1)), _WIDE_ITEMS)
             size = min(most, 4 ** np.ceil(np.log2(max(items / len(self.devices), 1)) / 2))
         else:
             size = min(_CPU_CELLS // (periods * taps), _CPU_ITEMS)

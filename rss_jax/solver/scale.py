@@ -39,7 +39,7 @@ class Scale:
     def fit(
         cls, catalogue: Catalogue, batch: Batch, grids: Grids, error: float, remove: bool
     ) -> "Scale":
-        """The reduction whose effect on the cost should be about `error`, or the finest feasible."""
+        """The reduction whose effect on the cost is about `error`, or the finest that fits."""
         removed, bought = _removable(catalogue, batch)
         # One large period that is left would keep the grid as tall as before.
         helps = (catalogue.mean - removed).max(axis=1) < catalogue.mean.max(axis=1) / 8
