@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 
+import rss_jax as rss
 from rss_jax.cli import main
 
 COSTS = ["--order-cost=30", "--review-cost=10", "--holding-cost=1", "--shortage-cost=10"]
@@ -41,8 +42,16 @@ def test_policies_go_to_standard_output_and_notes_to_standard_error(capsys):
     assert 0.95 < float(row["fill_rate"]) < 1
 
 
-def test_bad_items_are_reported_and_the_others_written(capsys):
-    others = "bad,1,x\nshort,1,0\nvast,1,9\nvast,2,9\nvast,3,1e9,9e8\n"
+def test_bad_items_are_reported_and_the_others_written(capsys, monkeypatch):
+    def solve(problem, **options):
+        """Few items are beyond the solver, so it is made to give up on 'vast'."""
+        solution = rss.solve(problem, **options)
+        if problem.periods == 3:
+            solution.status[-1] = rss.Status.TOO_LARGE
+        return solution
+
+    monkeypatch.setattr("rss_jax.tables.partitions.solve", solve)
+    others = "bad,1,x\nshort,1,0\nvast,1,9\nvast,2,9\nvast,3,9\n"
     Path("sds.csv").write_text(FORECAST.replace("mean", "mean,sd") + others)
     assert main(["solve", "sds.csv", *COSTS, "-o", "out.csv", "--summary", "summary.csv"]) == 1
     rows = summary()
