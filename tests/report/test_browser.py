@@ -6,10 +6,11 @@ import numpy as np
 import pyarrow as pa
 import pytest
 from playwright.sync_api import expect, sync_playwright
-from pyarrow import parquet
 from scipy import stats
 
-from rss_jax.cli import main
+from rss_jax.report.page import report
+from rss_jax.tables.catalogue import build_catalogue
+from rss_jax.tables.table import from_arrow
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 pytestmark = pytest.mark.skipif(CHROMIUM is None, reason="chromium is not on PATH")
@@ -183,12 +184,16 @@ def test_a_name_stays_text(page, shop):
 def test_ten_thousand_items_put_one_page_in_the_document(visit, tmp_path):
     means = np.random.default_rng(0).integers(5, 20, (10_000, 3))
     items = np.repeat([f"sku {k}" for k in range(len(means))], 3)
-    forecast = {"item": items, "period": [1, 2, 3] * len(means), "mean": means.ravel()}
-    parquet.write_table(pa.table(forecast), tmp_path / "forecast.parquet")
-    arguments = ["solve", str(tmp_path / "forecast.parquet"), "--method=heuristic"]
-    arguments += ["--order-cost=30", "--review-cost=8", "--holding-cost=1", "--shortage-cost=10"]
-    arguments += [f"--output={tmp_path / 'policies.csv'}", f"--report={tmp_path / 'report.html'}"]
-    assert main(arguments) == 0
+    forecast = pa.table({"item": items, "period": [1, 2, 3] * len(means), "mean": means.ravel()})
+    costs = {"order_cost": 30, "review_cost": 8, "holding_cost": 1, "shortage_cost": 10}
+    catalogue = build_catalogue(from_arrow("forecast", forecast, first_row=0), defaults=costs)
+    # Only the size matters here, so the items share a policy and a summary, and none is solved.
+    rules = {"review": [1, 0, 0], "reorder_level": [5, None, None], "order_up_to": [40, None, None]}
+    figures = {"expected_cost": 9, "lower_bound": 9, "gap": 0, "expected_demand": 9, "fill_rate": 1}
+    row = figures | {"status": "optimal", "order_now": 40, "message": ""}
+    policies = pa.table({name: rule * len(means) for name, rule in rules.items()})
+    text = report(catalogue, policies, pa.Table.from_pylist([row] * len(means)))
+    (tmp_path / "report.html").write_text(text, encoding="utf-8")
     page = visit(tmp_path / "report.html")
     assert page.locator("body *").count() < 1500
     click(page, "items", "Next")
