@@ -17,7 +17,7 @@ import jax.numpy as jnp
 from jax import lax
 
 from rss_jax.kernels.ceiling import quick_ceiling, step_ceiling, target_above
-from rss_jax.kernels.item import Item, Period, Rules, indices
+from rss_jax.kernels.item import Item, Period, Row, Rules, indices
 from rss_jax.kernels.ordering import (
     decide,
     least,
@@ -68,7 +68,7 @@ def heuristic(item: Item, levels: int, rows: int, quick: bool = False) -> tuple[
         row = ring.row(choice)
         decision = decide(item, period, row)
         plain = period.unit_cost is None and item.lots is None
-        base = best if plain else jax.vmap(least)(ring.rows.values).min()
+        base = best if plain else _base(item, row, decision.order_up_to)
         unseen = target_above(item, period, ceiling, levels)
         if item.lots is not None:
             # Targets near the top are left out, as their orders would pass it.
@@ -116,7 +116,7 @@ def reweighted(item: Item, openings: jax.Array, rows: int, longest: jax.Array) -
         costs = real(ring, date, (decisions.row.values * chances[None]).sum(axis=1))
         choice = ring.choose(costs, rounding(period, costs.min()))
         decision = jax.tree.map(lambda array: array[choice], decisions)
-        base = jax.vmap(least)(ring.rows.values).min()
+        base = _base(item, ring.row(choice), decision.order_up_to)
         taken = _Step(base, ring.dates[choice], decision.reorder, decision.order_up_to)
         return ring.push(item, period, date, decision.row).lowered(base), taken
 
@@ -127,6 +127,12 @@ def reweighted(item: Item, openings: jax.Array, rows: int, longest: jax.Array) -
         reverse=True,
     )
     return _finish(item, ring, steps, real(ring, -1, item.at_start(ring.rows)))[0]
+
+
+def _base(item: Item, row: Row, order_up_to: jax.Array) -> jax.Array:
+    """The least cost of the levels that matter. With a salvage value, rows fall all the way up."""
+    matters = indices(len(row.values)) <= jnp.maximum(order_up_to, item.start)
+    return least(jnp.where(matters, row.values, jnp.inf))
 
 
 def _finish(item: Item, ring: Ring, steps: _Step, costs: jax.Array) -> tuple[Plan, jax.Array]:

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import lax
 
 from rss_jax.kernels.demand_step import Mass, carry, closing_indices, on_hand, serve
-from rss_jax.kernels.item import Item, Period, Rules, indices
+from rss_jax.kernels.item import UNLIMITED, Item, Period, Rules, indices
 from rss_jax.kernels.ordering import quantity
 from rss_jax.model.evaluation import Flows
 
@@ -75,7 +75,7 @@ def spills(item: Item, rules: Rules, masses: Mass) -> jax.Array:
     """Whether an order for lots may start below the grid, where its size is not known."""
     if item.lots is None:
         return jnp.array(False)
-    capped = item.lots.most < masses.chances.shape[-1]
+    capped = item.lots.most < UNLIMITED
     at_stake = masses.chances[:, 0] + jnp.where(capped, masses.depth, 0)
     negligible = jnp.finfo(at_stake.dtype).eps
     return (rules.review & (rules.reorder >= 0) & (at_stake > negligible)).any()

@@ -15,6 +15,10 @@ BLOCK = 16
 """Demand probabilities are padded to, and applied in, blocks of this many."""
 
 
+UNLIMITED = 1 << 29
+"""Indices and quantities are cut to this, so it also stands for no maximum order."""
+
+
 class Row(NamedTuple):
     """The cost from some period on at each level, and its rise for each unit below the grid."""
 

@@ -36,7 +36,7 @@ class Ring(NamedTuple):
         return self._replace(rows=jax.vmap(lambda row: expect(item, period, row))(self.rows))
 
     def lowered(self, base: jax.Array) -> "Ring":
-        """Rows keep only what is above their common minimum, which keeps float32 accurate."""
+        """Rows keep only their excess over a common base, which keeps float32 accurate."""
         return self._replace(rows=Row(self.rows.values - base, self.rows.slope))
 
     def push(self, item: Item, period: Period, date: jax.Array, reviewed: Row) -> "Ring":

@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 
 from rss_jax.model import display
 from rss_jax.model.checks import (
-    LARGEST,
     InputError,
     fits,
     require,
@@ -50,7 +49,7 @@ class Policy(Pytree):
                     f"but has shape {level.shape}"
                 )
             level = namespace(flags, level).where(self.review, level, 0)
-            require_range(name, level, axes, low=-LARGEST)
+            require_range(name, level, axes, low=-(2.0**62))  # "Never" is below any stock.
             require_whole(name, level, axes)
             # A traced level is not cast, which would hide a fraction from a later check.
             object.__setattr__(self, name, level if is_traced(level) else level.astype(np.int64))

@@ -77,8 +77,9 @@ class Incumbents:
         for mine, theirs in zip(results.rules, to_user(self.catalogue, self.rules), strict=True):
             mine[solved] = theirs[solved]
         results.expected_cost[solved] = (self.cost + self.settled)[solved]
-        bounded = solved & np.isfinite(self.bound)
-        # A bound can pass the cost only by the rounding in that cost.
+        # A bound may pass the cost by the rounding in that cost. Beyond that, it is not trusted.
+        believable = self.bound <= self.cost + 2e-5 * np.abs(self.cost + self.settled)
+        bounded = solved & np.isfinite(self.bound) & believable
         results.lower_bound[bounded] = (np.minimum(self.bound, self.cost) + self.settled)[bounded]
         results.status[solved] = Status.SOLVED
         results.status[bounded & (self.gap() <= tolerance)] = Status.OPTIMAL

@@ -1,5 +1,7 @@
 """The three JAX methods, for items that fit a unit grid."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from rss_jax.kernels import programs
@@ -14,6 +16,7 @@ from rss_jax.solver.incumbents import Incumbents
 from rss_jax.solver.runner import run
 from rss_jax.solver.search import Search
 
+_FLOAT64 = np.dtype(np.float64)
 _ROUNDING_GAP = 2e-3  # A gap below this may be nothing but the allowance for float32.
 
 
@@ -22,7 +25,30 @@ def solve_heuristic(batch: Batch, options: Options) -> Results:
 
 
 def solve_auto(batch: Batch, options: Options) -> Results:
-    best, lots = _start(batch, options), has_lots(batch)
+    return _in_enough_precision(_auto, batch, options)
+
+
+def solve_optimal(batch: Batch, options: Options) -> Results:
+    return _in_enough_precision(_optimal, batch, options)
+
+
+def _in_enough_precision(
+    method: Callable[[Batch, Options, np.dtype | None], Results], batch: Batch, options: Options
+) -> Results:
+    """A refund makes costs a small difference of large terms, too small for a float32 bound."""
+    fine = batch.salvage_value * batch.discount > batch.holding_cost[:, -1]
+    if not (fine.any() and Machine.current().has_float64):
+        return method(batch, options, None)
+    results = Results.unsolved(len(batch), batch.periods)
+    for which, dtype in ((~fine, None), (fine, _FLOAT64)):
+        if which.any():
+            items = np.flatnonzero(which)
+            results.put(items, method(batch[items], options, dtype))
+    return results
+
+
+def _auto(batch: Batch, options: Options, dtype: np.dtype | None) -> Results:
+    best, lots = _start(batch, options, dtype), has_lots(batch)
     _reweight(best, best.solved & ~lots, options)
     if lots.any():
         # The heuristic has reweighted these, and a cap on orders can leave it in a local optimum.
@@ -32,7 +58,7 @@ def solve_auto(batch: Batch, options: Options) -> Results:
     return best.results(options.tolerance)
 
 
-def solve_optimal(batch: Batch, options: Options, dtype: np.dtype | None = None) -> Results:
+def _optimal(batch: Batch, options: Options, dtype: np.dtype | None) -> Results:
     best = _start(batch, options, dtype)
     _bound(best, best.solved)
     search = Search(best, best.solved, options)
@@ -50,13 +76,13 @@ def solve_optimal(batch: Batch, options: Options, dtype: np.dtype | None = None)
     blocked = np.flatnonzero((results.status == Status.SOLVED) & (best.gap() < _ROUNDING_GAP))
     can_refine = best.catalogue.dtype == np.float32 and Machine.current().has_float64
     if len(blocked) and can_refine and options.seconds_left > 0:
-        finer = solve_optimal(batch[blocked], options.quiet(), np.dtype(np.float64))
+        finer = _optimal(batch[blocked], options.quiet(), _FLOAT64)
         gained = finer.expected_cost - finer.lower_bound < (best.cost - best.bound)[blocked]
         results.put(blocked, finer, gained)
     return results
 
 
-def _start(batch: Batch, options: Options, dtype: np.dtype | None = None) -> Incumbents:
+def _start(batch: Batch, options: Options, dtype: np.dtype | None) -> Incumbents:
     best = first_policies(batch, options.quiet(), dtype)
     best.grids = fitted(best.catalogue, best.grids, best.rules)
     options.progress(int((~best.solved).sum()))

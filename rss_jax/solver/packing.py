@@ -6,17 +6,14 @@ rounds packs up. A user's levels are shifted from those by known amounts.
 
 import numpy as np
 
-from rss_jax.kernels.item import BLOCK, Item, Lots, Period, Rules
+from rss_jax.kernels.item import BLOCK, UNLIMITED, Item, Lots, Period, Rules
 from rss_jax.model import lots
 from rss_jax.model.batch import Batch
-from rss_jax.model.checks import LARGEST
 from rss_jax.model.policy import FlatRules
 from rss_jax.solver.catalogue import Catalogue
 
 NEVER = -(1 << 62)
 """The reorder level of a review that never orders."""
-
-_LARGEST_INDEX = 1 << 29
 
 
 def has_extras(batch: Batch) -> np.ndarray:
@@ -49,7 +46,7 @@ def pack(catalogue: Catalogue, lowest: np.ndarray, levels: int, taps: int) -> It
         return array.astype(catalogue.dtype)
 
     def whole(array: np.ndarray) -> np.ndarray:
-        return np.minimum(array, _LARGEST_INDEX).astype(np.int32)
+        return np.minimum(array, UNLIMITED).astype(np.int32)
 
     first, blocks = catalogue.windows(levels)
     width, cap = BLOCK * int(blocks.max()), catalogue.cap(levels)
@@ -105,7 +102,7 @@ def off_grid(rules: Rules, lowest: np.ndarray) -> Rules:
 
 def on_grid(rules: Rules, lowest: np.ndarray) -> Rules:
     """From the kernels' levels to grid indices."""
-    indices = (np.clip(level - lowest[:, None], -1, _LARGEST_INDEX) for level in rules[1:])
+    indices = (np.clip(level - lowest[:, None], -1, UNLIMITED) for level in rules[1:])
     return Rules(rules.review, *(index.astype(np.int32) for index in indices))
 
 
@@ -116,7 +113,7 @@ def to_user(catalogue: Catalogue, rules: Rules) -> FlatRules:
     never = np.minimum(catalogue.floor[:, None], rules.order_up_to) - 1
     reorder = np.where(rules.reorder == NEVER, never, rules.reorder) - later
     order_up_to = rules.order_up_to - later + lots.rounding_offset(batch)[:, None]
-    return rules.review, np.maximum(reorder, -int(LARGEST)), order_up_to
+    return rules.review, reorder, order_up_to
 
 
 def from_user(catalogue: Catalogue, rules: FlatRules) -> Rules:

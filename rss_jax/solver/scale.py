@@ -11,6 +11,7 @@ import numpy as np
 
 from rss_jax.model import lots
 from rss_jax.model.batch import Batch
+from rss_jax.model.checks import LARGEST
 from rss_jax.model.coarse import FINEST_UNIT, in_units
 from rss_jax.model.policy import FlatRules
 from rss_jax.solver.catalogue import Catalogue
@@ -113,7 +114,7 @@ class Scale:
         unit = self.unit[:, None]
         high = np.round(rules[2] * unit + target)
         low = np.floor((rules[1] + 0.5) * unit) + position + self.bought
-        low, high = (np.clip(level, -1e15, 1e15).astype(np.int64) for level in (low, high))
+        low, high = (np.clip(level, -(2.0**61), LARGEST).astype(np.int64) for level in (low, high))
         return rules[0], np.minimum(low, high - 1), high
 
     def reduced_rules(self, rules: FlatRules) -> FlatRules:

@@ -10,7 +10,7 @@ from rss_jax.kernels.frontier import probe_count
 from rss_jax.kernels.item import BLOCK
 from rss_jax.model.options import Options
 from rss_jax.model.solution import Status
-from rss_jax.solver.grids import Grids, widen
+from rss_jax.solver.grids import Grids, feasible, fitted, widen
 from rss_jax.solver.heuristic import offer_heuristic
 from rss_jax.solver.incumbents import Incumbents
 from rss_jax.solver.runner import run
@@ -70,7 +70,9 @@ class Search:
             best.tighten(items, chunk.grids, found.bound)
             cut_off = CutOff(found.top, found.bottom, found.top & False)
             regrid[items], wider = widen(catalogue[items], chunk.grids, cut_off, 0.5)
-            best.grids.put(items, wider._replace(rows=best.grids.rows[items]))
+            regrid[items] &= feasible(catalogue[items], wider)
+            wider = wider._replace(rows=best.grids.rows[items])
+            best.grids.put(items[regrid[items]], wider.take(regrid[items]))
             self.review[items], self.width[items], done[items] = found.review, width, True
         self._close(due & ~done, Status.TIME_LIMIT)
         self._close(self._proven(), Status.SOLVED)
@@ -84,7 +86,9 @@ class Search:
         grids = Grids(best.grids.lowest.copy(), best.grids.top.copy(), np.full(len(which), 2))
         new = which & (self.review != best.rules.review).any(axis=1)
         offer_heuristic(best, fixed, grids, np.flatnonzero(new), lambda items: None)
-        best.grids.top[:] = np.maximum(best.grids.top, np.where(new, grids.top, 0))
+        # The grids must go on holding the levels of whatever was accepted.
+        best.grids.lowest[:] = grids.lowest
+        best.grids.top[:] = fitted(best.catalogue, grids, best.rules).top.clip(best.grids.top)
         self._close(self._proven(), Status.SOLVED)
         # No bound can pass that of any one plan. Where (s,S) is not the best form of rule, or
         # the allowance for rounding is large, that is short of the cost.

@@ -46,7 +46,7 @@ def solve(
     options = Options.checked(method, tolerance, time_limit, progress, memory_limit)
     batch = Batch.of(problem)
     if method == "bnb":
-        _require_papers_model(batch, problem.batch_shape)
+        require_papers_model(batch, problem.batch_shape)
         results = solve_bnb(batch.present_value(), options)
     else:
         with reusing_shapes():
@@ -73,7 +73,7 @@ def _solve_batch(batch: Batch, options: Options) -> Results:
     return results
 
 
-def _require_papers_model(batch: Batch, shape: tuple[int, ...]) -> None:
+def require_papers_model(batch: Batch, shape: tuple[int, ...]) -> None:
     unused = {
         "lead_time": batch.lead_time == 0,
         "open_orders": batch.open_orders == 0,

@@ -9,7 +9,7 @@ import pyarrow as pa
 from rss_jax.model.batch import Batch
 from rss_jax.model.options import Options
 from rss_jax.model.solution import Status
-from rss_jax.solver.solve import _require_papers_model
+from rss_jax.solver.solve import require_papers_model
 from rss_jax.tables.catalogue import Catalogue
 from rss_jax.tables.checkpoint import Checkpoint
 from rss_jax.tables.partitions import (
@@ -40,7 +40,7 @@ def for_method(catalogue: Catalogue, method: str) -> Catalogue:
     if method != "bnb":
         return catalogue
     return catalogue.screened(
-        lambda group: _require_papers_model(Batch.of(group.problem), group.items.shape)
+        lambda group: require_papers_model(Batch.of(group.problem), group.items.shape)
     )
 
 

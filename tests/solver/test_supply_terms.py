@@ -9,7 +9,7 @@ import pytest
 import rss_jax as rss
 from rss_jax.model import lots
 from rss_jax.model.batch import Batch
-from tests.exhaustive import random_item, together
+from tests.exhaustive import Tiny, random_item, together
 
 FREE = {"order_cost": 0, "review_cost": 0, "holding_cost": 1, "shortage_cost": 9}
 
@@ -190,3 +190,26 @@ def test_branch_and_bound_refuses_what_it_cannot_honour(terms):
     problem = rss.Problem(rss.Poisson(np.ones((2, 2))), **FREE | terms)
     with pytest.raises(rss.InputError, match=f"{next(iter(terms))} .*'bnb'.*item 1"):
         rss.solve(problem, "bnb")
+
+
+@pytest.mark.parametrize("method", ["heuristic", "auto"])
+def test_a_dear_slow_item_that_keeps_its_value_is_costed_accurately(method):
+    costs = {"order_cost": 5, "review_cost": 0.1, "holding_cost": 0.1, "shortage_cost": 500}
+    item = Tiny([[0.999, 0.001]] * 12, **costs, unit_cost=1000, salvage_value=1000)
+    solution = rss.solve(together([item]), method)
+    assert solution.expected_cost[0] == pytest.approx(item.cost(solution.policy[0]), rel=1e-4)
+    assert not solution.gap[0] > 0.1
+
+
+def test_a_rare_deep_backlog_is_cleared_no_faster_than_the_maximum_allows():
+    pmf = np.zeros((6, 20_001))
+    pmf[:, [0, 1, -1]] = 0.5, 0.5 - 1e-7, 1e-7
+    item, policy = Tiny(pmf, **FREE, max_order=600), rss.Policy([1] * 6, 0, 1)
+    cost = rss.evaluate(together([item]), policy).expected_cost[0]
+    assert cost == pytest.approx(item.cost(policy), rel=1e-5)
+
+
+def test_never_ordering_stays_out_of_reach_of_the_deepest_backlog():
+    terms = FREE | {"shortage_cost": 0.01, "unit_cost": 10, "must_review": True}
+    problem = rss.Problem(rss.Poisson([1, 1]), **terms, initial_stock=-(10**15))
+    assert rss.solve(problem, "heuristic").order_now == 0
