@@ -81,7 +81,7 @@ def _of_stock(outlook: Outlook, labels: Sequence[str]) -> Iterator[Concern]:
     for k in np.flatnonzero(risk.max(axis=1) >= LIKELY):
         t = (risk[k] >= LIKELY).argmax()
         text = (
-            f"The chance of a stock-out in {labels[outlook.periods[k, t]]} is "
+            f"The chance of a stock-out in period {labels[outlook.periods[k, t]]} is "
             f"{percent(risk[k, t])}, before a new order can arrive."
         )
         yield Concern(items[k], Reason.RUNS_OUT, text)

@@ -49,7 +49,7 @@ async function showItem(item) {
     const [periods, units] = [periodsOf(detail, labels), decimals(detail.digits)];
     const gap = items.gap[item] === null ? "" : `, gap ${percent(items.gap[item])}`;
     facts.unshift(
-      `Order ${items.order_now[item] ? counted(items.order_now[item], "unit") : "nothing"} in ${periods[0].label}. ` +
+      `Order ${items.order_now[item] ? counted(items.order_now[item], "unit") : "nothing"} in period ${periods[0].label}. ` +
         (items.lead_time[item]
           ? `The lead time is ${counted(items.lead_time[item], "period")}. `
           : "") +
@@ -130,7 +130,7 @@ function showOrders() {
     const value = sum(report.today, orderValue);
     const worth = value ? `, worth ${amount(value)}` : "";
     const text =
-      `To place in ${labels[report.first]}${worth}. The position is the stock, less the ` +
+      `To place in period ${labels[report.first]}${worth}. The position is the stock, less the ` +
       "backlog, plus all that is due by the time that the order arrives.";
     fill("orders", quiet(text), orderTable(report.today));
   } else {
@@ -189,7 +189,7 @@ function showItems() {
     figure("Stock", "stock", whole),
     dateColumn("First review", "first_review_in", "first_review", () => MISSING),
     figure("Reviews", "reviews", whole),
-    figure("Demand", "expected_demand", tenths),
+    figure("Demand", "expected_demand", amount),
     figure("Expected cost", "expected_cost", amount),
     figure("Fill rate", "fill_rate", percent),
     figure("Gap", "gap", percent),
