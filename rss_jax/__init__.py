@@ -37,6 +37,8 @@ if TYPE_CHECKING:
     from rss_jax.tables.frames import solve_frame as solve_frame
     from rss_jax.tables.frames import solve_partition as solve_partition
 
+__version__ = "0.1.0"
+
 _HOMES = {
     "Backtest": "backtesting.results",
     "Check": "solver.check",

@@ -1,3 +1,5 @@
+import os
+
 import jax
 import pytest
 from hypothesis import HealthCheck, settings
@@ -20,6 +22,15 @@ def pytest_configure(config):
     if config.pluginmanager.has_plugin("cacheprovider"):
         jax.config.update("jax_compilation_cache_dir", str(config.cache.mkdir("kernels")))
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
+
+
+@pytest.fixture(autouse=True)
+def _scratch(tmp_path, tmp_path_factory, monkeypatch):
+    """Work in an empty folder. Child processes share the tests' kernels, not the user's."""
+    monkeypatch.chdir(tmp_path)
+    kernels = jax.config.jax_compilation_cache_dir or tmp_path_factory.getbasetemp() / "kernels"
+    monkeypatch.setenv("JAX_COMPILATION_CACHE_DIR", os.fspath(kernels))
+    monkeypatch.setenv("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.2")
 
 
 @pytest.fixture

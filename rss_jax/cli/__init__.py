@@ -5,6 +5,7 @@ import os
 import sys
 from collections.abc import Sequence
 
+from rss_jax import __version__
 from rss_jax.cli import backtest, cache, check, evaluate, solve
 from rss_jax.cli.console import say
 from rss_jax.model.checks import InputError
@@ -20,6 +21,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         description="(R,s,S) inventory policies from demand forecasts.",
         allow_abbrev=False,
     )
+    parser.add_argument("--version", action="version", version=f"rss-jax {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, module in COMMANDS.items():
         about = (module.__doc__ or "").partition("\n")[0]

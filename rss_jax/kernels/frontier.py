@@ -115,7 +115,8 @@ def _probes(
 def _cluster(columns: jax.Array, width: int) -> tuple[jax.Array, jax.Array]:
     """The rows to keep, and each row's place among them, from a column of weighted costs a row.
 
-    The next row kept is always the one that would pull its nearest kept row down most.
+    The next row kept is always the one that would pull its nearest kept row down most. Once
+    the rest are dominated, the spare places repeat the first row.
     """
     count = columns.shape[1]
 
@@ -123,12 +124,16 @@ def _cluster(columns: jax.Array, width: int) -> tuple[jax.Array, jax.Array]:
         drop = jnp.maximum(columns[:, row][:, None] - columns, 0).sum(axis=0)
         return jnp.where(indices(count) == row, -1, drop)
 
-    def keep(slot: jax.Array, state: tuple) -> tuple:
-        kept, owner, harm = state
+    def keep(state: tuple) -> tuple:
+        slot, kept, owner, harm = state
         row = harm.argmax().astype(jnp.int32)
         new = pull(row)
-        return kept.at[slot].set(row), jnp.where(new < harm, slot, owner), jnp.minimum(new, harm)
+        owner = jnp.where(new < harm, slot, owner)
+        return slot + 1, kept.at[slot].set(row), owner, jnp.minimum(new, harm)
+
+    def unfinished(state: tuple) -> jax.Array:
+        return (state[0] < width) & (state[3].max() > 0)
 
     best = columns.sum(axis=0).argmin().astype(jnp.int32)
-    start = (jnp.full(width, best), jnp.zeros(count, jnp.int32), pull(best))
-    return lax.fori_loop(jnp.int32(1), jnp.int32(width), keep, start)[:2]
+    start = (jnp.int32(1), jnp.full(width, best), jnp.zeros(count, jnp.int32), pull(best))
+    return lax.while_loop(unfinished, keep, start)[1:3]

@@ -1,0 +1,65 @@
+"""The manual's examples run, its links lead somewhere, and it names the whole interface."""
+
+import re
+import shlex
+import shutil
+from importlib.metadata import version
+from pathlib import Path
+
+import openpyxl
+import pytest
+
+import rss_jax as rss
+from rss_jax.cli import main
+
+ROOT = Path(__file__).parents[1]
+PAGES = {path.name: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+
+
+def text(page):
+    return PAGES[page].read_text(encoding="utf-8")
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", text(page), re.DOTALL | re.MULTILINE)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")])
+def test_python_examples_run(page):
+    names = {"__name__": "example"}
+    for block in blocks(page, "python"):
+        exec(compile(block, page, "exec"), names)
+    assert names["rss"] is rss
+
+
+def test_the_readme_leads_from_a_spreadsheet_to_orders_and_a_report():
+    shutil.copytree(ROOT / "examples", "examples")
+    (command,) = (block for block in blocks("README.md", "sh") if block.startswith("rss-jax"))
+    assert main(shlex.split(command)[1:]) == 0
+    header, *rows = openpyxl.load_workbook("orders.xlsx").active.values
+    assert len(rows) == 10
+    assert any(row[header.index("order_now")] > 0 for row in rows)
+    assert "<html" in Path("report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_links_lead_somewhere(page):
+    for target, heading in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", text(page)):
+        path = PAGES[page].parent / target if target else PAGES[page]
+        assert path.exists(), target
+        if heading:
+            titles = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
+            anchors = {re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles}
+            assert heading in anchors, f"{target}#{heading}"
+
+
+def test_every_public_name_and_page_is_listed():
+    assert not [name for name in rss.__all__ if not re.search(f"`{name}[`(]", text("api.md"))]
+    assert not [page for page in PAGES if page != "README.md" and page not in text("README.md")]
+
+
+def test_the_version_is_the_installed_one(capsys):
+    with pytest.raises(SystemExit):
+        main(["--version"])
+    assert capsys.readouterr().out.split() == ["rss-jax", version("rss-jax")]
+    assert rss.__version__ == version("rss-jax")
