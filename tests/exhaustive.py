@@ -163,7 +163,7 @@ def random_item(rng, periods=4, units=4, terms=()):
         given["unit_cost"] = cost(4, 0)
         cheapest = given["unit_cost"].min() + given["holding_cost"][-1]
         given["salvage_value"] = float(rng.choice([0, 0.5, 1]) * cheapest) if uses("end") else 0
-    if uses("end"):
+    if uses("end") or uses("discount"):
         given["discount"] = float(rng.choice([1, 0.9, 0.5]))
     if uses("loss"):
         given["backorder_fraction"] = float(rng.choice([0, 0, 0.3, 0.75]))

@@ -18,7 +18,7 @@ from rss_jax.solver.grids import Grids, work
 COMPILATION = 8e9
 """The cost of compiling a shape, in multiply-adds."""
 
-_ROUND = ((512, 17, 16), (128, 17, 16), (32, 1, 1))
+_ROUND = ((256, 17, 16), (32, 1, 1))  # The least levels, rows and periods of a round shape.
 
 
 class Shape(NamedTuple):
@@ -94,7 +94,7 @@ def _shape(
         levels, rows, periods = np.maximum(round_up(need, 1), least).tolist()
         rows = min(round_up(need[1] - 1, 1).item() + 1, periods + 1) if pad_rows else int(need[1])
         rows = max(rows, least[1]) if pad_rows else rows
-        if waste((levels, rows, periods)) < COMPILATION / 32:
+        if waste((levels, rows, periods)) < COMPILATION / 16:
             taps = levels + BLOCK if span(levels) <= levels + BLOCK else round_up(span(levels), 1)
             return Shape(levels, rows, periods, int(taps))
     levels, rows, periods = need.tolist()

@@ -8,13 +8,12 @@ import pytest
 import rss_jax as rss
 from tests.exhaustive import random_item, together
 
-LIGHT = ("price?", "end?", "supply?", "calendar?")
+LIGHT = ("price?", "discount?", "supply?", "calendar?", "varying?")
 FAMILIES = {
     "paper": (),
-    "lost": ("loss",),
-    "terms": ("varying?", "loss?", *LIGHT),
-    "lead": ("lead", "varying?", *LIGHT),
-    "lots": ("lots", "cap?", "varying?", *LIGHT),
+    "terms": ("price", *LIGHT),
+    "loss": ("loss", "price", *LIGHT),
+    "lead": ("lead", "end?", *LIGHT),
     "lots and loss": ("lots", "cap?", "loss", *LIGHT),
     "lots and lead": ("lots", "cap?", "lead", *LIGHT),
 }
@@ -37,7 +36,9 @@ def test_costs_are_those_of_the_policies_and_bounds_are_valid(name):
         np.testing.assert_allclose(solution.expected_cost, truth, rtol=1e-5, atol=2e-5)
         assert (solution.expected_cost <= previous + 2e-6 * np.abs(previous) + 1e-5).all()
         previous = solution.expected_cost
-        first = [item.follow(*vars(solution.policy[i]).values())[1] for i, item in enumerate(items)]
+        policy = solution.policy
+        rules = policy.review, policy.reorder_level, policy.order_up_to
+        first = [item.follow(*(rule[i] for rule in rules))[1] for i, item in enumerate(items)]
         assert solution.order_now.tolist() == [flows["expected_order"][0] for flows in first]
         if method != "heuristic":
             assert (solution.lower_bound <= optimum + 1e-12).all()
@@ -45,7 +46,7 @@ def test_costs_are_those_of_the_policies_and_bounds_are_valid(name):
             assert (solution.gap[proven] <= 1e-4).all()
             assert (solution.gap[~proven] > 1e-4).all()
     np.testing.assert_allclose(solution.lower_bound, optimum, rtol=2e-4, atol=2e-4)
-    assert proven.mean() >= (1 if name in ("paper", "lost") else 0.85)
+    assert proven.mean() >= (1 if name == "paper" else 0.85)
 
 
 @pytest.mark.parametrize("name", FAMILIES)
@@ -68,7 +69,7 @@ def test_evaluate_is_exact_for_any_policy(name):
 
 def test_simulation_agrees_on_any_mix_of_terms():
     rng = np.random.default_rng(7)
-    everything = ("lots?", "cap?", "loss?", "lead?", "varying?", *LIGHT)
+    everything = ("lots?", "cap?", "loss?", "lead?", "end?", *LIGHT)
     items = [random_item(rng, terms=everything) for _ in range(60)]
     problem = together(items)
     low = rng.integers(-2, 5, problem.demand.shape)

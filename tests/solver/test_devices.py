@@ -30,7 +30,7 @@ def catalogue():
 
 def every_term(count):
     rng = np.random.default_rng(1)
-    terms = ("lots", "cap", "lead", "price", "end", "supply", "calendar", "varying")
+    terms = ("lots", "cap", "lead", "price", "discount", "supply", "calendar", "varying")
     return together([random_item(rng, terms=terms) for _ in range(count)])
 
 
