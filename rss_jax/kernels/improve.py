@@ -13,13 +13,14 @@ from rss_jax.kernels.item import Item, Rules, indices, select
 SPARE_PERIODS = 1
 """How much longer than the plan's longest cycle a new one may be."""
 
+_PASSES = 3  # The most from each start.
 _WORTHWHILE = 1e-3  # A pass that saves less than this share of the cost is its start's last.
 
 
 class _Search(NamedTuple):
     best: Plan
     rules: Rules  # what the next pass starts from
-    cost: jax.Array
+    cost: jax.Array  # infinite as the second start begins
     left: jax.Array  # passes left for this start
     restart: jax.Array  # passes for the second start, until it begins
 
@@ -31,27 +32,23 @@ def longest_cycle(item: Item, review: jax.Array) -> jax.Array:
     return jnp.where(dates < item.end, since, 0).max() + 1 + SPARE_PERIODS
 
 
-def improve(
-    item: Item, plan: Plan, enough: jax.Array, levels: int, rows: int, passes: tuple[int, int]
-) -> Plan:
+def improve(item: Item, plan: Plan, enough: jax.Array, levels: int, rows: int) -> Plan:
     """Reweight from the plan, then from reviewing in every period, until the cost is `enough`.
 
-    The second start finds plans with many reviews, which pay where reviews are cheap. `passes` is
-    the most for each start. The result is never worse than the plan.
+    The second start finds plans with many reviews, which pay where reviews are cheap. The result is
+    never worse than the plan.
     """
     longest = longest_cycle(item, plan.rules.review)
-    allowed = item.periods.can_review
-    always = plan.rules._replace(
-        review=jnp.ones(item.horizon, bool) if allowed is None else allowed
-    )
 
     def again(search: _Search) -> _Search:
-        new = reweighted(item, openings(item, search.rules, levels).chances, rows, longest)
+        chances = openings(item, search.rules, levels).chances
+        # Allowing only the shortest cycle gives the policy that reviews in every period.
+        new = reweighted(item, chances, rows, jnp.where(jnp.isinf(search.cost), 1, longest))
         best = select(new.cost < search.best.cost, new, search.best)
         gaining = new.cost < search.cost - _WORTHWHILE * jnp.abs(new.cost)
         onward = _Search(best, new.rules, new.cost, search.left - 1, search.restart)
-        restart = _Search(best, always, jnp.inf + new.cost, search.restart, 0 * search.restart)
+        restart = _Search(best, new.rules, jnp.inf + new.cost, search.restart, 0 * search.restart)
         return select(gaining & (search.left > 1), onward, restart)
 
-    start = _Search(plan, plan.rules, plan.cost, jnp.int32(passes[0]), jnp.int32(passes[1]))
+    start = _Search(plan, plan.rules, plan.cost, jnp.int32(_PASSES), jnp.int32(_PASSES))
     return lax.while_loop(lambda now: (now.left > 0) & (now.best.cost > enough), again, start).best

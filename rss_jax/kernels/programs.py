@@ -19,7 +19,7 @@ def heuristic(item: Item, levels: int, rows: int, quick: bool = False) -> tuple[
         # The paper's choice of cycle assumes that every order reaches S, and lots do not.
         optional = (item.periods.can_review & ~item.periods.must_review).sum()
         short = jnp.minimum(longest_cycle(item, plan.rules.review), optional) >= rows
-        plan = improve(item, plan, -jnp.inf + plan.cost, levels, rows, passes=(3, 3))
+        plan = improve(item, plan, -jnp.inf + plan.cost, levels, rows)
         cut_off = CutOff(
             cut_off.top, cut_off.bottom | _spills(item, plan, levels), cut_off.cycle | short
         )
@@ -44,9 +44,7 @@ def auto(
     item, fixed_cost = without_lead_time(item, levels)
     # Half the tolerance leaves room for the allowances that the host takes off the bound.
     enough = found.start + found.bases.sum() + tolerance / 2 * jnp.abs(plan.cost) - fixed_cost
-    plan = improve(
-        item, plan._replace(cost=plan.cost - fixed_cost), enough, levels, rows, passes=(3, 2)
-    )
+    plan = improve(item, plan._replace(cost=plan.cost - fixed_cost), enough, levels, rows)
     return plan._replace(cost=plan.cost + fixed_cost), found
 
 

@@ -69,7 +69,8 @@ class Batch:
     def problem(self) -> Problem:
         terms = {field.name: getattr(self, field.name) for field in fields(self)}
         unset = (name for name in TERMS if terms[name].size and np.isnan(terms[name]).all())
-        return Problem(**terms | dict.fromkeys(unset))
+        terms.update(dict.fromkeys(unset))
+        return Problem(**terms)
 
     @property
     def periods(self) -> int:
