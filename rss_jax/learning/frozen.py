@@ -51,7 +51,7 @@ def cost_to_go(
     `rules` say when to review, and whether a level below the grid orders.
     """
 
-    def step(row: Row, now: tuple[Period, Rules, Any]) -> tuple[Row, tuple[jax.Array, jax.Array]]:
+    def step(row: Row, now: tuple) -> tuple[Row, tuple]:
         period, rule, decision = now
         kept = 1 if item.backorder_fraction is None else item.backorder_fraction
         slope = period.shortage_cost if period.delayed is None else period.delayed.slope
