@@ -15,6 +15,7 @@ from rss_jax.model.batch import Batch
 from rss_jax.model.checks import InputError, item_name
 from rss_jax.model.demand import NegativeBinomial, Normal, Poisson
 from rss_jax.model.problem import Problem
+from rss_jax.model.pytrees import is_traced
 from rss_jax.solver.catalogue import Catalogue
 from rss_jax.solver.grids import MAX_CELLS, MAX_WORK, first_guess
 
@@ -36,8 +37,9 @@ def fit_grid(problem: Problem, headroom: float = 1.5) -> Grid:
         raise InputError("problem must have an item for the grid to fit")
     grid, blamed = _guess(catalogue, float(headroom))
     while _is_feasible(grid, problem.periods):
-        with jax.ensure_compile_time_eval():
-            shortfall = solve_with_shortfall(problem, grid)[1]
+        shortfall = solve_with_shortfall(problem, grid)[1]
+        if is_traced(shortfall):
+            raise InputError("fit_grid must be called outside jit, and its grid passed in")
         top, bottom, cycle, terms, demand = (np.ravel(f) for f in jax.tree.leaves(shortfall))
         if not (failed := top | bottom | cycle | terms | demand).any():
             return grid

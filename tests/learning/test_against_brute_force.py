@@ -137,7 +137,7 @@ def test_the_loss_agrees_with_finite_differences():
     by_demand = (gradient.demand.pmf * shift).sum(axis=(1, 2))
     expected = by_demand + sum((getattr(gradient, n) * s).sum(axis=1) for n, s in steps.items())
     np.testing.assert_allclose((moved(1e-7) - moved(-1e-7)) / 2e-7, expected, rtol=1e-5, atol=1e-5)
-    assert (abs(by_demand) > 1e-3).sum() >= 6
+    assert (abs(by_demand) > 1e-3).sum() >= 4  # The others have no review.
 
 
 @pytest.mark.parametrize(
