@@ -28,7 +28,7 @@ VN2_COSTS = {"order_cost": 4, "review_cost": 0.5, "holding_cost": 0.2, "shortage
 def speed() -> None:
     """Processor time of each gradient over that of the solve, in alternating runs."""
     rng = np.random.default_rng(0)
-    for items, periods, most, order_cost in ((16, 52, 100, 320), (256, 8, 10, 20)):
+    for items, periods, most, order_cost in ((256, 8, 10, 20), (16, 52, 100, 320)):
         mean = jnp.asarray(rng.uniform(most / 20, most, (items, periods)))
         costs = {"order_cost": order_cost, "review_cost": order_cost / 16}
         problem = rss.Problem(rss.Poisson(mean), **costs, holding_cost=1, shortage_cost=10)

@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from rss_jax.kernels.demand_step import cost_after
+from rss_jax.kernels.demand_step import convolve, cost_after
 from rss_jax.kernels.item import Item, Period, Row, Rules, indices, select
 
 Ordering = Callable[[Period, jax.Array, Any], jax.Array]
@@ -19,13 +19,15 @@ Ordering = Callable[[Period, jax.Array, Any], jax.Array]
 
 
 def expected(period: Period, closing: jax.Array, slope: jax.Array) -> jax.Array:
-    """`kernels.demand_step.convolve` in a form whose derivative is quick to compile.
+    """The cost at each level before demand, from the cost at each closing level.
 
     A period that has `blocks` is an observation: its demand is `first`, or one more.
     """
     taps = len(period.pmf)
     if period.blocks is None:
-        values = jnp.convolve(closing[1:], period.pmf, "valid", precision=lax.Precision.HIGHEST)
+        # Not `jnp.convolve`, whose batched derivative on a CPU is quadratic in the number of items
+        # and spreads one item's NaN to all. The checkpoint saves keeping every shifted row.
+        values = jax.checkpoint(convolve)(closing, period)
     else:
         near = lax.dynamic_slice_in_dim(closing, taps - 1 - period.first, len(closing) - taps + 1)
         values = period.pmf[0] * near[1:] + period.pmf[1] * near[:-1]
