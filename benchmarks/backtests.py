@@ -53,10 +53,10 @@ def challenge(data: Path) -> None:
 
 
 def vn2(data: Path) -> None:
-    """The last 26 weeks of the history, with order and review costs, for every third item."""
-    # Lost sales with a lead time take several simulations for each solve.
-    sales, in_stock = (table[::3] for table in read_vn2(data)[:2])
-    terms = VN2 | {"order_cost": 4, "review_cost": 0.5}
+    """The last 26 weeks of the history, with order and review costs and no lead time."""
+    sales, in_stock, _ = read_vn2(data)
+    # With a lead time, lost sales take several simulations for each solve.
+    terms = VN2 | {"order_cost": 4, "review_cost": 0.5, "lead_time": 0, "method": "heuristic"}
     compare(sales[:, :HISTORY], in_stock[:, :HISTORY], HISTORY - 26, 52, 26, terms)
 
 
