@@ -122,7 +122,7 @@ def test_an_unclear_code_page_needs_the_flag(read, codec, name):
         (b"\xd0\xcf\x11\xe0" + bytes(100), "old .xls"),
         (b"PK\x03\x04" + bytes(100), "not a readable xlsx"),
         (b"PAR1" + bytes(100), "not a readable Parquet"),
-        (gzip.compress(CLEAN.encode())[:-9], "cannot read"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "cannot read"),
         (CLEAN.encode() + b"Th\xe9,1,1", "line 6 .* not valid utf-8"),
         (["absent.csv"], "cannot read absent.csv"),
     ],
