@@ -23,12 +23,14 @@ def compare(name: str, problem: rss.Problem) -> None:
     header(name, "Seconds", "With compiling", "Mean gap", "Proven", "Saving over the heuristic")
     works = {method: partial(solve, problem, method) for method in ("heuristic", "auto", "optimal")}
     cold = {method: timed(work) for method, work in works.items()}
-    warm = [*alternate(3, works["heuristic"], works["auto"]), *alternate(1, works["optimal"])]
+    warm = [f"{seconds:.2f}" for seconds in alternate(3, works["heuristic"], works["auto"])]
+    # A long search is not run again: compiling is a small part of it.
+    warm.append(f"{timed(works['optimal'])[0]:.2f}" if cold["optimal"][0] < 90 else "")
     for (method, (first, solution)), seconds in zip(cold.items(), warm, strict=True):
         saving = 1 - solution.expected_cost.sum() / cold["heuristic"][1].expected_cost.sum()
         gap = "" if method == "heuristic" else f"{solution.gap.mean():.3%}"
         proven = np.mean(solution.status == rss.Status.OPTIMAL)
-        row(f"`{method}`", f"{seconds:.2f}", f"{first:.0f}", gap, f"{proven:.1%}", f"{saving:.3%}")
+        row(f"`{method}`", seconds, f"{first:.0f}", gap, f"{proven:.1%}", f"{saving:.3%}")
 
 
 def known_answers(path: Path) -> None:

@@ -8,15 +8,13 @@ import jax.numpy as jnp
 from jax import lax
 
 from rss_jax.kernels.demand_step import closing_cost, extended
-from rss_jax.kernels.item import Item, Period, Row, indices, select
+from rss_jax.kernels.item import UNLIMITED, Item, Period, Row, indices, select
 from rss_jax.learning.frozen import expected
 from rss_jax.learning.grid import Grid
 from rss_jax.learning.probabilities import negligible, probabilities
 from rss_jax.learning.validity import is_valid
 from rss_jax.model.checks import InputError
 from rss_jax.model.problem import Problem
-
-_LARGEST_INDEX = 1 << 29
 
 
 class Packed(NamedTuple):
@@ -97,10 +95,10 @@ def pack(problem: Any, grid: Grid) -> Packed:
     foldable = demand.folded & (grid.taps > grid.levels) & ((fraction == 0) | (fraction == 1))
     lost = demand.beyond > negligible(dtype)
     unlikely = lax.cumsum(lax.stop_gradient(demand.pmf), 1, reverse=True) <= negligible(dtype)
-    most = jnp.where(lost, _LARGEST_INDEX, (~unlikely).sum(axis=1) - 1).astype(dtype)
+    most = jnp.where(lost, UNLIMITED, (~unlikely).sum(axis=1) - 1).astype(dtype)
     floor = deepest(stock, fraction, most)
     shortages_fit = (fraction == 1) | (grid.loses_sales & (floor >= grid.lowest))
-    terms_fit = (start < grid.levels) & (supply.sum() < _LARGEST_INDEX) & (lead <= grid.lead_time)
+    terms_fit = (start < grid.levels) & (supply.sum() < UNLIMITED) & (lead <= grid.lead_time)
     valid = is_valid(problem) & ~profitable
     demand_fits, enough = (foldable | ~lost).all(), most.sum() + supply.sum()
     return Packed(item, valid, terms_fit & shortages_fit, demand_fits, floor, enough)
@@ -154,4 +152,4 @@ def delayed(item: Item, grid: Grid) -> tuple[Item, jax.Array]:
 
 
 def _whole(array: jax.Array) -> jax.Array:
-    return jnp.minimum(array, _LARGEST_INDEX).astype(jnp.int32)
+    return jnp.minimum(array, UNLIMITED).astype(jnp.int32)

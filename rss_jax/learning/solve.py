@@ -23,8 +23,6 @@ from rss_jax.model.solution import Solution, Status
 NEVER = -(10**9)
 """The reorder level of a review at which no backlog is worth an order."""
 
-OFF_THE_GRID = Status.TOO_LARGE
-
 
 @dataclass(frozen=True, eq=False, repr=False)
 class GridSolution(Solution):
@@ -69,7 +67,7 @@ class Shortfall(NamedTuple):
 def solve_on_grid(problem: Problem, grid: Grid) -> Solution:
     """`solve(problem, "heuristic")` under `jit`, `vmap` or `grad`, on a grid from `fit_grid`.
 
-    An item that does not fit the grid has the status `TOO_LARGE`, and one with a traced value that
+    An item that does not fit the grid has the status `OFF_GRID`, and one with a traced value that
     is not valid has `INVALID`. Either has a NaN cost and a policy without reviews.
     """
     require_grid(grid)
@@ -114,7 +112,7 @@ def _solution(problem: Any, grid: Grid) -> tuple[dict[str, Any], Shortfall]:
     cost = cost_to_go(found.item, grid.levels, rules, by_rule, rules)[0] + found.fixed_cost
     fits = found.fits(packed.floor) & jnp.isfinite(cost)
     good = packed.valid & fits
-    status = jnp.where(fits, int(Status.SOLVED), int(OFF_THE_GRID))
+    status = jnp.where(fits, int(Status.SOLVED), int(Status.OFF_GRID))
     status = jnp.where(packed.valid, status, int(Status.INVALID)).astype(jnp.int32)
 
     # A kernel's level counts every open order, and a position only those that are due in time.

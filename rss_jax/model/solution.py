@@ -25,6 +25,7 @@ class Status(IntEnum):
     IMPRECISE = 7
     TOO_LARGE = 10
     INVALID = 11
+    OFF_GRID = 12
 
     @property
     def ok(self) -> bool:
@@ -63,6 +64,7 @@ _MESSAGES = {
         "Check it by simulation."
     ),
     Status.TOO_LARGE: "Not solved: it needs too many stock levels. Count it in larger units.",
+    Status.OFF_GRID: "Not solved: the item has outgrown the grid. Call fit_grid again.",
     Status.INVALID: "Not solved: the item's input is not valid.",
 }
 

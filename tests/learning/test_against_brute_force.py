@@ -143,8 +143,8 @@ def test_the_loss_agrees_with_finite_differences():
 @pytest.mark.parametrize(
     ("name", "value", "status"),
     [
-        ("initial_stock", 200, rss.Status.TOO_LARGE),
-        ("open_orders", 50, rss.Status.TOO_LARGE),
+        ("initial_stock", 200, rss.Status.OFF_GRID),
+        ("open_orders", 50, rss.Status.OFF_GRID),
         ("holding_cost", -1, rss.Status.INVALID),
         ("order_cost", np.nan, rss.Status.INVALID),
         ("initial_stock", 0.5, rss.Status.INVALID),

@@ -49,7 +49,7 @@ def test_an_outgrown_grid_never_gives_a_wrong_number(grid):
             fits = fits & ((scale < 30) | (np.arange(4) != 2))
             np.testing.assert_allclose(solution.expected_cost[fits], host[fits], 2e-5, 1e-5)
             outcomes.add(rss.Status(int(solution.status[0])))
-    assert outcomes == {rss.Status.SOLVED, rss.Status.TOO_LARGE}
+    assert outcomes == {rss.Status.SOLVED, rss.Status.OFF_GRID}
 
 
 @pytest.mark.parametrize("terms", [{"lead_time": 1}, {"backorder_fraction": 0}])
