@@ -34,7 +34,7 @@ _DEPTH = 1e-4  # A guess at the mean depth below the grid, as a share of a perio
 class Search(NamedTuple):
     bound: Bound
     review: jax.Array
-    # Whether a review of that plan wanted to order beyond either end of the grid.
+    # Whether a review of that plan was priced loosely beyond either end of the grid.
     top: jax.Array
     bottom: jax.Array
 
@@ -72,7 +72,9 @@ def search(item: Item, order_up_to: jax.Array, levels: int, width: int) -> Searc
         cheapest = jax.vmap(lambda values: least(with_purchase(item, period, values)))(rows.values)
         top = target_above(item, period, ceiling, levels) < cheapest
         waits = reviewed.values[:, 0] >= rows.values[:, 0] + period.review_cost
-        bottom = waits & (rows.slope > unit_price(period))
+        # The line below the grid is exact only if the choice at the bottom holds all the way down.
+        price = unit_price(period)
+        bottom = jnp.where(waits, rows.slope > price, rows.slope < price)
         if period.can_review is not None:
             rows = select(period.must_review, reviewed, rows)
             reviewed = select(period.can_review, reviewed, rows)

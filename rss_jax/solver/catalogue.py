@@ -9,6 +9,7 @@ import numpy as np
 from rss_jax.kernels.item import BLOCK
 from rss_jax.model.batch import Batch
 from rss_jax.model.counts import bernstein
+from rss_jax.model.lots import has_lots
 from rss_jax.solver.threads import in_parallel
 
 _CELLS_AT_ONCE = 1 << 15
@@ -97,6 +98,8 @@ def _survey(batch: Batch, dtype: np.dtype) -> tuple[np.ndarray, ...]:
             level = np.floor(batch.backorder_fraction * (level - demand))
             deepest = np.minimum(deepest, level)
         floor = np.maximum(floor, deepest).astype(np.int64)
+    # The bound lets the lowest level off the lot rules, so that level should be out of reach.
+    floor -= has_lots(batch)
     return mean, variance, first, last, 2 * tail.sum(axis=1), reach, floor
 
 
