@@ -53,4 +53,4 @@ def _holding(period: Period, level: jax.Array) -> jax.Array:
     """A line, with the holding cost as its slope, under the closing cost of positive levels."""
     lags = (period.pending, period.lead_demand)
     lag = sum(lag.astype(level.dtype) for lag in lags if lag is not None)
-    return period.holding_cost * level - jnp.maximum(period.holding_cost, 0) * lag
+    return period.holding_cost * (level - lag)

@@ -44,7 +44,7 @@ class Period(NamedTuple):
     must_review: Any = None
     pending: Any = None  # units of open orders that are due after this period
     delayed: Row | None = None  # closing costs that fall due a lead time later; see lead_time.py
-    lead_demand: Any = None
+    lead_demand: Any = None  # its mean; with a refund, only what is sure to come out of stock
 
 
 class Lots(NamedTuple):

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 from jax import lax
 
 from rss_jax.kernels.demand_step import closing_cost, convolve, expect, extended, on_hand
-from rss_jax.kernels.item import Item, Period, Row, indices
+from rss_jax.kernels.item import BLOCK, Item, Period, Row, indices
 
 
 def without_lead_time(item: Item, levels: int) -> tuple[Item, jax.Array]:
@@ -39,11 +39,15 @@ def without_lead_time(item: Item, levels: int) -> tuple[Item, jax.Array]:
             1, between, lambda k, row: through(item.period(date + between - k), row), row
         )
         ahead = indices(item.horizon) - date
+        waited = (ahead > 0) & (ahead <= between)
+        most = item.periods.first + BLOCK * item.periods.blocks  # Past the grid if it was capped.
+        covered = jnp.where(waited, most, 0).sum() <= on_hand(item, due, jnp.int32(levels))
+        counted = waited & (covered | (due.holding_cost >= 0))
         return item.period(date)._replace(
             holding_cost=arrives * due.holding_cost,
             pending=due.pending,
             delayed=Row(arrives * row.values, arrives * row.slope),
-            lead_demand=jnp.where((ahead > 0) & (ahead <= between), item.periods.mean, 0).sum(),
+            lead_demand=jnp.where(counted, item.periods.mean, 0).sum(),
         )
 
     waiting = jnp.minimum(item.lead_time, item.horizon)

@@ -142,6 +142,7 @@ def delayed(item: Item, grid: Grid) -> tuple[Item, jax.Array]:
         return array.at[dates + lead].get(mode="fill", fill_value=0)
 
     ahead = dates[None] - dates[:, None]
+    ahead *= (when_due(periods.holding_cost) >= 0)[:, None]  # A refund counts no demand as sure.
     periods = periods._replace(
         holding_cost=when_due(periods.holding_cost),
         pending=when_due(periods.pending),
