@@ -28,6 +28,7 @@ from rss_jax.kernels.ordering import (
     with_purchase,
 )
 from rss_jax.kernels.ring import Ring
+from rss_jax.kernels.sampled import Sampling, closing_costs, expect_sampled
 
 
 class CutOff(NamedTuple):
@@ -52,16 +53,21 @@ class _Step(NamedTuple):
     order_up_to: jax.Array
 
 
-def heuristic(item: Item, levels: int, rows: int, quick: bool = False) -> tuple[Plan, CutOff]:
+def heuristic(
+    item: Item, levels: int, rows: int, quick: bool = False, sampling: Sampling | None = None
+) -> tuple[Plan, CutOff]:
     """`quick` tests the top of the grid at almost no cost, with a few more false alarms."""
     if quick and (item.periods.unit_cost is not None or item.lots is not None):
         raise ValueError("the quick test of the top holds only without unit costs and lots")
 
-    def step(state: tuple[Ring, jax.Array], now: tuple[jax.Array, Period]) -> tuple[tuple, tuple]:
-        (ring, ceiling), (date, period) = state, now
+    def step(state: tuple[Ring, jax.Array], now: tuple) -> tuple[tuple, tuple]:
+        (ring, ceiling), (date, period, sample) = state, now
         if not quick:
             ceiling = step_ceiling(item, period, ring.envelope(), ceiling)
-        ring = ring.expect(item, period)
+        if sample is None:
+            ring = ring.expect(item, period)
+        else:
+            ring = expect_sampled(ring, item, period, *sample)
         minima = jax.vmap(lambda values: least(targets(item, period, values)))(ring.rows.values)
         best = minima.min()
         choice = ring.choose(minima, rounding(period, best))
@@ -88,8 +94,9 @@ def heuristic(item: Item, levels: int, rows: int, quick: bool = False) -> tuple[
         item.periods,
         (Ring.final(item, levels, rows), jnp.zeros_like(item.start_depth)),
     )
+    samples = None if sampling is None else (sampling, closing_costs(item, levels))
     (ring, _), (steps, best, unseen, slope) = lax.scan(
-        step, start, (indices(item.horizon), periods), reverse=True
+        step, start, (indices(item.horizon), periods, samples), reverse=True
     )
     plan, first_review = _finish(item, ring, steps, item.at_start(ring.rows))
     best = steps.base if best is None else best

@@ -16,7 +16,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from rss_jax.kernels.item import BLOCK, Item, Period, Row, indices
+from rss_jax.kernels.item import BLOCK, Item, Period, Row, indices, replaced, window
 
 
 class Mass(NamedTuple):
@@ -34,9 +34,6 @@ def convolve(values: jax.Array, period: Period, start: jax.Array | float = 0) ->
     """
     taps = len(period.pmf)
     size = len(values) - taps
-
-    def window(array: jax.Array, at: jax.Array, length: int) -> jax.Array:
-        return lax.dynamic_slice_in_dim(array, at, length, allow_negative_indices=False)
 
     def add_block(block: jax.Array, total: jax.Array) -> jax.Array:
         done = jnp.int32(block * BLOCK)
@@ -114,7 +111,8 @@ def carry(item: Item, period: Period, closing: jax.Array, depth: jax.Array) -> M
     if item.backorder_fraction is None:
         below = closing[:taps]
         sunk = (below * jnp.arange(taps, 0, -1, dtype=below.dtype)).sum()
-        return Mass(closing[taps:].at[0].add(below.sum()), depth + period.excess + sunk)
+        chances = replaced(closing[taps:], 0, closing[taps] + below.sum())
+        return Mass(chances, depth + period.excess + sunk)
     # With lost sales the grid reaches down to the deepest backlog, so nothing falls below it.
     chances = jnp.zeros(len(closing) - taps, closing.dtype)
     index, lower = carried(item, period, len(chances))

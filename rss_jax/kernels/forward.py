@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import lax
 
 from rss_jax.kernels.demand_step import Mass, carry, closing_indices, on_hand, serve
-from rss_jax.kernels.item import UNLIMITED, Item, Period, Rules, indices
+from rss_jax.kernels.item import UNLIMITED, Item, Period, Rules, indices, replaced
 from rss_jax.kernels.ordering import quantity
 from rss_jax.model.evaluation import Flows
 
@@ -123,7 +123,7 @@ def flows(
             (mass, service), period = state, item.period(date)
             closing = serve(period, mass.chances)
             now = _service(item, period, mass, closing)
-            service = jax.tree.map(lambda array, value: array.at[date].set(value), service, now)
+            service = jax.tree.map(lambda array, value: replaced(array, date, value), service, now)
             return carry(item, period, closing, mass.depth), service
 
         service = jax.tree.map(lambda array: jnp.roll(array, item.lead_time), service)

@@ -17,7 +17,7 @@ from jax import lax
 
 from rss_jax.kernels.ceiling import target_above
 from rss_jax.kernels.forward import openings
-from rss_jax.kernels.item import Item, Period, Row, Rules, indices, select
+from rss_jax.kernels.item import Item, Period, Row, Rules, indices, replaced, select
 from rss_jax.kernels.ordering import least, overshoot, unit_price, with_purchase
 from rss_jax.kernels.relaxation import (
     Bound,
@@ -131,7 +131,7 @@ def _cluster(columns: jax.Array, width: int) -> tuple[jax.Array, jax.Array]:
         row = harm.argmax().astype(jnp.int32)
         new = pull(row)
         owner = jnp.where(new < harm, slot, owner)
-        return slot + 1, kept.at[slot].set(row), owner, jnp.minimum(new, harm)
+        return slot + 1, replaced(kept, slot, row), owner, jnp.minimum(new, harm)
 
     def unfinished(state: tuple) -> jax.Array:
         return (state[0] < width) & (state[3].max() > 0)

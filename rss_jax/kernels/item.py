@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+from jax import lax
 
 BLOCK = 16
 """Demand probabilities are padded to, and applied in, blocks of this many."""
@@ -86,6 +87,16 @@ class Rules(NamedTuple):
 
 def indices(count: int) -> jax.Array:
     return jnp.arange(count, dtype=jnp.int32)
+
+
+def window(array: jax.Array, at: jax.Array, length: int) -> jax.Array:
+    """`array[..., at : at + length]`, for a start that is known only at run time."""
+    return lax.dynamic_slice_in_dim(array, at, length, array.ndim - 1, allow_negative_indices=False)
+
+
+def replaced(array: jax.Array, index: jax.Array | int, entry: jax.Array) -> jax.Array:
+    """`array.at[index].set(entry)` without a scatter, which a CPU cannot compile into a loop."""
+    return lax.dynamic_update_index_in_dim(array, entry, index, 0, allow_negative_indices=False)
 
 
 def select(flag: jax.Array, chosen: Any, other: Any) -> Any:

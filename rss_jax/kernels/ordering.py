@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from rss_jax.kernels.item import Item, Period, Row, indices
+from rss_jax.kernels.item import Item, Period, Row, indices, window
 
 
 class Decision(NamedTuple):
@@ -56,7 +56,7 @@ def overshoot(item: Item) -> jax.Array | int:
 def shifted(values: jax.Array, by: jax.Array, fill: jax.Array | float) -> jax.Array:
     """values[i + by], and `fill` past the end."""
     padded = jnp.concatenate([values, jnp.full_like(values, fill)])
-    return lax.dynamic_slice_in_dim(padded, by, len(values), allow_negative_indices=False)
+    return window(padded, by, len(values))
 
 
 def targets(item: Item, period: Period, values: jax.Array) -> jax.Array:

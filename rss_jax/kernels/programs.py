@@ -9,6 +9,7 @@ from rss_jax.kernels.improve import improve, longest_cycle
 from rss_jax.kernels.item import Item, Rules
 from rss_jax.kernels.lead_time import without_lead_time
 from rss_jax.kernels.relaxation import Bound, adaptive_bound, with_safe_refund
+from rss_jax.kernels.sampled import Sampling
 from rss_jax.model.evaluation import Flows
 
 
@@ -28,6 +29,13 @@ def heuristic(item: Item, levels: int, rows: int, quick: bool = False) -> tuple[
 
 def quick_heuristic(item: Item, levels: int, rows: int) -> tuple[Plan, CutOff]:
     return heuristic(item, levels, rows, quick=True)
+
+
+def sampled_heuristic(
+    item: Item, sampling: Sampling, levels: int, rows: int
+) -> tuple[Plan, CutOff]:
+    sampling = sampling._replace(stride=jnp.maximum(sampling.stride, 1))  # Padding is zero.
+    return backward.heuristic(item, levels, rows, quick=True, sampling=sampling)
 
 
 def bound(item: Item, levels: int, rows: int) -> Bound:

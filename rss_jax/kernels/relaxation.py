@@ -12,7 +12,7 @@ from jax import lax
 
 from rss_jax.kernels.ceiling import step_ceiling, target_above
 from rss_jax.kernels.demand_step import expect
-from rss_jax.kernels.item import BLOCK, Item, Period, Row, indices
+from rss_jax.kernels.item import BLOCK, Item, Period, Row, indices, replaced
 from rss_jax.kernels.ordering import least, shifted, unit_price
 from rss_jax.kernels.ring import Ring
 
@@ -77,7 +77,7 @@ def best_review(item: Item, period: Period, floor: Floor) -> Row:
         count = jnp.minimum(most - smallest, levels + pack) // pack + 1
         reached = shifted(_sliding_minimum(costs, count, pack, above), smallest, above)
         # Free choice at and below index 0 keeps the row concave there, so that its slope is safe.
-        reached = reached.at[0].set(jnp.minimum(least(costs), above))
+        reached = replaced(reached, 0, jnp.minimum(least(costs), above))
     ordering = period.order_cost + reached
     if period.unit_cost is not None:
         ordering -= price * (level + margin)

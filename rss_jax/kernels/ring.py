@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 
 from rss_jax.kernels.demand_step import expect
-from rss_jax.kernels.item import Item, Period, Row, select
+from rss_jax.kernels.item import Item, Period, Row, replaced, select
 
 
 class Ring(NamedTuple):
@@ -25,7 +25,12 @@ class Ring(NamedTuple):
         zero = Row(jnp.zeros((rows, levels), dtype), jnp.zeros(rows, dtype))
         return cls(zero, jnp.full(rows, item.end, jnp.int32), jnp.int32(0))
 
-    def row(self, index: jax.Array) -> Row:
+    @property
+    def newest(self) -> jax.Array:
+        """The row that was pushed last."""
+        return (self.slot - 1) % (len(self.dates) - 1)
+
+    def row(self, index: jax.Array | int) -> Row:
         return Row(self.rows.values[index], self.rows.slope[index])
 
     def envelope(self) -> Row:
@@ -42,15 +47,17 @@ class Ring(NamedTuple):
     def push(self, item: Item, period: Period, date: jax.Array, reviewed: Row) -> "Ring":
         """Add the row for a review on this date, and merge the oldest row into the last."""
         date = jnp.minimum(date, item.end)
-        rows = jax.tree.map(
-            lambda old, new: old.at[-1].min(old[self.slot]).at[self.slot].set(new),
-            self.rows,
-            reviewed,
-        )
+        last = len(self.dates) - 1
+
+        def store(old: jax.Array, merged: jax.Array, new: jax.Array) -> jax.Array:
+            return replaced(replaced(old, last, merged), self.slot, new)
+
+        lower = jax.tree.map(jnp.minimum, self.row(last), self.row(self.slot))
         alike = self.dates[self.slot] == self.dates[-1]
-        merged = jnp.where(alike, self.dates[-1], item.end + 1)
-        dates = self.dates.at[-1].set(merged).at[self.slot].set(date)
-        pushed = Ring(rows, dates, (self.slot + 1) % (len(dates) - 1))
+        dates = store(self.dates, jnp.where(alike, self.dates[-1], item.end + 1), date)
+        pushed = Ring(
+            jax.tree.map(store, self.rows, lower, reviewed), dates, (self.slot + 1) % last
+        )
         if period.can_review is None:
             return pushed
         only = Ring(reviewed, date, self.slot)

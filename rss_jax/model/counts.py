@@ -8,6 +8,7 @@ import numpy as np
 
 _TINY = 1e-100  # Stands in for a mean of zero inside logarithms.
 _NEWTON_STEPS = 3
+_MANY = 512  # Forecasts enough that a Python loop over the units beats `np.cumprod`.
 
 
 def spread_window(
@@ -41,13 +42,29 @@ def spread_pmf(mean: np.ndarray, variance: np.ndarray, first: np.ndarray, width:
     """Unnormalised negative binomial probabilities; Poisson where the variance is not larger."""
     success = np.divide(mean, variance, out=np.ones_like(mean), where=variance > mean)
     a = 1 - success
-    ratio = np.add.outer(first.astype(float), np.arange(width, dtype=float))
-    ratio[..., 0] = 1
-    np.divide((mean * success - a)[..., None], ratio, out=ratio)
+    # With the units as the leading axis, each multiplication runs across many forecasts at once.
+    ratio = np.add.outer(np.arange(width, dtype=float), first.astype(float))
+    np.divide(mean * success - a, ratio[1:], out=ratio[1:])
     if a.any():
-        ratio += a[..., None]
-    ratio[..., 0] = 1
-    return np.cumprod(np.maximum(ratio, 0, out=ratio), axis=-1, out=ratio)
+        np.maximum(np.add(ratio, a, out=ratio), 0, out=ratio)
+    ratio[0] = 1
+    if mean.size < _MANY:
+        return np.ascontiguousarray(np.moveaxis(np.cumprod(ratio, axis=0), 0, -1))
+    for k in range(2, width):
+        ratio[k] *= ratio[k - 1]
+    return np.moveaxis(ratio, 0, -1)
+
+
+def damping(mean: np.ndarray, variance: np.ndarray, frequency: np.ndarray) -> np.ndarray:
+    """At most -log |E exp(i frequency demand)|, for the negative binomial or any sum of trials."""
+    swing = 1 - np.cos(frequency)
+    spread = variance > mean
+    if not spread.any():
+        return variance * swing
+    extra = np.divide(variance - mean, mean, out=np.ones_like(mean), where=spread)
+    return np.where(
+        spread, mean / extra / 2 * np.log1p(2 * extra * (1 + extra) * swing), variance * swing
+    )
 
 
 def tight_trials(

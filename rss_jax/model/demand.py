@@ -42,6 +42,13 @@ class Demand(Pytree, ABC):
     @abstractmethod
     def _weights(self, first: np.ndarray, width: int) -> np.ndarray: ...
 
+    def damping(self, frequency: np.ndarray) -> np.ndarray:
+        """At most -log |E exp(i frequency demand)|: how much demand smooths a cost; 0 if unknown.
+
+        The frequency is at most pi. At k times it, for k below 1, k squared times this holds too.
+        """
+        return np.zeros(self.shape)
+
     def window(self, tail: ArrayLike) -> Pair:
         """The first and last demand worth counting: at most `tail` lies beyond each."""
         first, last = self._limits(np.asarray(tail, float))
@@ -50,7 +57,9 @@ class Demand(Pytree, ABC):
     def probabilities(self, first: np.ndarray, last: np.ndarray, width: int) -> np.ndarray:
         """The chance of `first + k` for k below `width`, given that demand is within a `window`."""
         weights = self._weights(first, width)
-        weights *= np.arange(width) <= (last - first)[..., None]
+        outside = np.empty_like(weights, bool)  # Laid out in memory as the weights are.
+        np.greater(np.arange(width), (last - first)[..., None], out=outside)
+        np.copyto(weights, 0, where=outside)
         weights *= 1 / weights.sum(axis=-1, keepdims=True)
         return weights
 
@@ -129,6 +138,9 @@ class Poisson(Demand):
     def draw(self, rng: np.random.Generator, runs: int) -> np.ndarray:
         return rng.poisson(self.mean, (runs, *self.shape))
 
+    def damping(self, frequency: np.ndarray) -> np.ndarray:
+        return counts.damping(self.mean, self.mean, frequency)
+
     def _limits(self, tail: np.ndarray) -> Pair:
         return counts.spread_window(self.mean, self.mean, tail)
 
@@ -181,6 +193,12 @@ class Normal(_MeanAndSd):
         noise = np.maximum(self.sd, 1e-12) * rng.standard_normal((runs, *self.shape))
         return np.maximum(whole + np.ceil(self.mean - whole - 0.5 + noise), 0).astype(np.int64)
 
+    def damping(self, frequency: np.ndarray) -> np.ndarray:
+        # Moving the mass below zero onto zero changes the expectation by twice that mass at most.
+        moved = 2 * special.ndtr(-self.mean / np.maximum(self.sd, 1e-12))
+        bell = self.sd**2 * (1 - np.cos(frequency))
+        return np.maximum(np.minimum(bell, -np.log(moved + 1e-300)) - np.log(3), 0)
+
     def _limits(self, tail: np.ndarray) -> Pair:
         reach = -special.ndtri(tail) * self.sd
         return np.maximum(np.ceil(self.mean - reach - 0.5), 0), np.floor(self.mean + reach + 0.5)
@@ -208,6 +226,9 @@ class NegativeBinomial(_MeanAndSd):
         return rng.poisson(
             np.where(spread, rng.gamma(mean / scale, scale, (runs, *self.shape)), mean)
         )
+
+    def damping(self, frequency: np.ndarray) -> np.ndarray:
+        return counts.damping(*self.moments(), frequency)
 
     def _limits(self, tail: np.ndarray) -> Pair:
         return counts.spread_window(self.mean, NegativeBinomial.moments(self)[1], tail)

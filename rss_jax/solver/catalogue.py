@@ -25,6 +25,7 @@ class Catalogue:
     variance: np.ndarray
     first: np.ndarray  # demand outside first..last is left out
     last: np.ndarray
+    tail: np.ndarray  # the most that is left out on one side of a period
     left_out: np.ndarray  # a bound on the chance that it is in any period
     reach: np.ndarray  # demand over the whole horizon does not exceed this
     floor: np.ndarray  # no policy takes the stock below this
@@ -32,16 +33,14 @@ class Catalogue:
     @classmethod
     def of(cls, batch: Batch, dtype: np.dtype | None = None) -> "Catalogue":
         dtype = dtype or jax.dtypes.canonicalize_dtype(np.float64)
-        size = max(1, _CELLS_AT_ONCE // batch.periods)
-        starts = range(0, max(len(batch), 1), size)
-        parts = in_parallel(lambda start: _survey(batch[start : start + size], dtype), starts)
+        parts = in_parallel(lambda part: _survey(batch[part], dtype), pieces(batch))
         columns = [np.concatenate(arrays) for arrays in zip(*parts, strict=True)]
         return cls(batch.present_value(), dtype, *columns)
 
     def __len__(self) -> int:
         return len(self.batch)
 
-    def __getitem__(self, index: np.ndarray) -> "Catalogue":
+    def __getitem__(self, index: np.ndarray | slice) -> "Catalogue":
         arrays = (getattr(self, field.name)[index] for field in fields(self)[2:])
         return Catalogue(self.batch[index], self.dtype, *arrays)
 
@@ -84,9 +83,16 @@ class Catalogue:
         return replace(self, batch=replace(self.batch, **terms))
 
 
+def pieces(batch: Batch) -> list[slice]:
+    """Runs of items whose arrays fit in a core's cache."""
+    size = max(1, _CELLS_AT_ONCE // batch.periods)
+    return [slice(start, start + size) for start in range(0, max(len(batch), 1), size)]
+
+
 def _survey(batch: Batch, dtype: np.dtype) -> tuple[np.ndarray, ...]:
     mean, variance = batch.demand.moments()
-    tail = _tail(batch, dtype)[:, None] * np.clip(mean, 1e-9, 1)
+    most = _tail(batch, dtype)
+    tail = most[:, None] * np.clip(mean, 1e-9, 1)
     first, last = batch.demand.window(tail)
     spread = bernstein(variance.sum(axis=1), (last - mean).max(axis=1), 1e-3 * tail.min(axis=1))
     reach = np.minimum(last.sum(axis=1, dtype=float), np.ceil(mean.sum(axis=1) + spread))
@@ -100,7 +106,7 @@ def _survey(batch: Batch, dtype: np.dtype) -> tuple[np.ndarray, ...]:
         floor = np.maximum(floor, deepest).astype(np.int64)
     # The bound lets the lowest level off the lot rules, so that level should be out of reach.
     floor -= has_lots(batch)
-    return mean, variance, first, last, 2 * tail.sum(axis=1), reach, floor
+    return mean, variance, first, last, most, 2 * tail.sum(axis=1), reach, floor
 
 
 def _tail(batch: Batch, dtype: np.dtype) -> np.ndarray:

@@ -15,17 +15,12 @@ import numpy as np
 from jax import lax
 from jax.sharding import Mesh, NamedSharding, PartitionSpec, SingleDeviceSharding
 
+from rss_jax.solver import xla_cpu
 from rss_jax.solver.shapes import Shape, round_up
 
 Kernel = Callable[..., Any]
 """Called as `kernel(item, *extra, levels=..., rows=...)`."""
 
-_CPU_OPTIONS = {
-    # Otherwise a step's many small operations hop between threads, at twice the CPU time.
-    "xla_cpu_enable_concurrency_optimized_scheduler": False,
-    "xla_cpu_enable_fast_min_max": True,  # The kernels never compare a NaN.
-    "xla_cpu_prefer_vector_width": 512,
-}
 _CPU_CELLS = 1 << 19  # Of demand tables in a shard.
 _CPU_ITEMS = 64
 _CPU_WORK = 2e9  # Multiply-adds in a shard: little enough to share out, and to stop on time.
@@ -64,14 +59,16 @@ class Machine(NamedTuple):
     def call(self, kernel: Kernel, shape: Shape, count: int, inputs: Any) -> Any:
         """The kernel on a chunk, of which only the first `count` items are wanted."""
         wanted = np.arange(len(inputs[0].end)) < count
-        return compiled(self, kernel, shape.levels, shape.rows)(wanted, inputs)
+        return compiled(self, kernel, shape.levels, shape.rows)(wanted, inputs)[1]
 
 
 @cache
 def compiled(machine: Machine, kernel: Kernel, levels: int, rows: int) -> Any:
-    function = partial(
-        _all_at_once if machine.wide else _one_by_one, partial(kernel, levels=levels, rows=rows)
-    )
+    """A function of flags for the wanted items and their inputs. Its second output is theirs."""
+    sized = partial(kernel, levels=levels, rows=rows)
+    function = partial(xla_cpu.as_one_function, partial(_one_by_one, sized))
+    if machine.wide:
+        function = partial(_all_at_once, sized)
     sharding: Any = SingleDeviceSharding(machine.devices[0])
     if len(machine.devices) > 1:
         mesh, by_item = Mesh(np.array(machine.devices), "items"), PartitionSpec("items")
@@ -80,21 +77,8 @@ def compiled(machine: Machine, kernel: Kernel, levels: int, rows: int) -> Any:
             function, mesh=mesh, in_specs=by_item, out_specs=by_item, check_vma=False
         )
         sharding = NamedSharding(mesh, by_item)
-    options = _cpu_options() if machine.devices[0].platform == "cpu" else None
+    options = xla_cpu.options() if machine.devices[0].platform == "cpu" else None
     return jax.jit(function, in_shardings=sharding, compiler_options=options)
-
-
-@cache
-def _cpu_options() -> dict[str, Any]:
-    """Those that this XLA knows. Options come and go, and these only affect speed."""
-    known = {}
-    for name, value in _CPU_OPTIONS.items():
-        try:
-            jax.jit(lambda: None, compiler_options={name: value}).lower().compile()
-        except jax.errors.JaxRuntimeError:
-            continue
-        known[name] = value
-    return known
 
 
 def _one_by_one(kernel: Kernel, wanted: jax.Array, inputs: Any) -> Any:
@@ -120,4 +104,4 @@ def _all_at_once(kernel: Kernel, wanted: jax.Array, inputs: Any) -> Any:
     def solve(item: Any, *extra: Any) -> Any:
         return kernel(item._replace(periods=item.periods._replace(blocks=blocks)), *extra)
 
-    return jax.vmap(solve)(*inputs)
+    return None, jax.vmap(solve)(*inputs)

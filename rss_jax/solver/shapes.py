@@ -31,7 +31,7 @@ class Shape(NamedTuple):
 _used: ContextVar[dict[Hashable, list[Shape]]] = ContextVar("used")
 
 
-def round_up(values: np.ndarray, steps: int, unit: int = 1) -> np.ndarray:
+def round_up(values: np.ndarray, steps: int, unit: np.ndarray | int = 1) -> np.ndarray:
     """Up to a multiple of `unit` on a ladder with `steps` rungs to each doubling."""
     octave = 2.0 ** np.floor(np.log2(np.maximum(values, 1)))
     rung = np.maximum(octave / steps, unit)
@@ -59,7 +59,9 @@ def group(
     weight = work(catalogue, grids) / grids.levels / grids.rows
     rows = round_up(grids.rows, 8) if pad_rows else grids.rows
     rows = np.maximum(np.minimum(rows, periods + 1), 2) if pad_rows else rows
-    needs = np.stack([round_up(grids.levels, 8, 32), rows], axis=1)
+    # A CPU's vector loops take 64 levels at a time, so that 448 are quicker than 416.
+    levels = round_up(grids.levels, 8, np.where(grids.levels > 128, 64, 32))
+    needs = np.stack([levels, rows], axis=1)
     sizes, cell = np.unique(needs, axis=0, return_inverse=True)
     owner = _merge(sizes.astype(float), np.bincount(cell, weight))[cell]
     used = _used.get({}).setdefault((program, catalogue.dtype), [])

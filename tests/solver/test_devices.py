@@ -14,6 +14,7 @@ from rss_jax.kernels import programs
 from rss_jax.kernels.backward import Plan
 from rss_jax.kernels.forward import Blend
 from rss_jax.kernels.item import Rules
+from rss_jax.kernels.sampled import Sampling
 from rss_jax.model.batch import Batch
 from rss_jax.solver import devices
 from rss_jax.solver.catalogue import Catalogue
@@ -103,11 +104,12 @@ def test_the_lowering_check_sees_faults(float64):
 
 
 @pytest.mark.parametrize(
-    "name", ["heuristic", "quick_heuristic", "bound", "auto", "search", "flows"]
+    "name",
+    ["heuristic", "quick_heuristic", "sampled_heuristic", "bound", "auto", "search", "flows"],
 )
 @pytest.mark.parametrize("terms", ["plain", "all"])
 def test_every_kernel_lowers_for_cuda_and_tpu(name, terms):
-    name = name.removeprefix("quick_") if terms == "all" else name
+    name = name.split("_")[-1] if terms == "all" else name
     part = Catalogue.of(Batch.of(catalogue() if terms == "plain" else every_term(9)))
     if terms == "all":
         part = part.changed(backorder_fraction=np.full(9, 0.5))
@@ -117,6 +119,7 @@ def test_every_kernel_lowers_for_cuda_and_tpu(name, terms):
     extra = {
         "auto": (Plan(rules, real[:, 0]), real[:, 0]),
         "search": (index,),
+        "sampled_heuristic": (Sampling(index, index),),
         "flows": (rules, Blend(real[:, 0], real, real) if terms == "all" else None),
     }.get(name, ())
 
