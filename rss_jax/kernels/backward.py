@@ -60,14 +60,14 @@ def heuristic(
     if quick and (item.periods.unit_cost is not None or item.lots is not None):
         raise ValueError("the quick test of the top holds only without unit costs and lots")
 
-    def step(state: tuple[Ring, jax.Array], now: tuple) -> tuple[tuple, tuple]:
-        (ring, ceiling), (date, period, sample) = state, now
+    def step(state: tuple[Ring, jax.Array, jax.Array], now: tuple) -> tuple[tuple, tuple]:
+        (ring, ceiling, last_reorder), (date, period, sample) = state, now
         if not quick:
             ceiling = step_ceiling(item, period, ring.envelope(), ceiling)
         if sample is None:
             ring = ring.expect(item, period)
         else:
-            ring = expect_sampled(ring, item, period, *sample)
+            ring = expect_sampled(ring, period, last_reorder, *sample)
         minima = jax.vmap(lambda values: least(targets(item, period, values)))(ring.rows.values)
         best = minima.min()
         choice = ring.choose(minima, rounding(period, best))
@@ -83,19 +83,13 @@ def heuristic(
             unseen = jnp.minimum(unseen, jnp.where(near, costs, jnp.inf).min())
         taken = _Step(base, ring.dates[choice], decision.reorder, decision.order_up_to)
         ring = ring.push(item, period, date, decision.row).lowered(base)
-        return (ring, ceiling - base), (
-            taken,
-            None if plain else best,
-            None if quick else unseen,
-            row.slope,
-        )
+        checks = None if plain else best, None if quick else unseen, row.slope
+        return (ring, ceiling - base, decision.reorder), (taken, *checks)
 
-    periods, start = (
-        item.periods,
-        (Ring.final(item, levels, rows), jnp.zeros_like(item.start_depth)),
-    )
+    periods = item.periods
+    start = Ring.final(item, levels, rows), jnp.zeros_like(item.start_depth), jnp.int32(-1)
     samples = None if sampling is None else (sampling, closing_costs(item, levels))
-    (ring, _), (steps, best, unseen, slope) = lax.scan(
+    (ring, *_), (steps, best, unseen, slope) = lax.scan(
         step, start, (indices(item.horizon), periods, samples), reverse=True
     )
     plan, first_review = _finish(item, ring, steps, item.at_start(ring.rows))

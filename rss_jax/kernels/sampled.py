@@ -1,9 +1,11 @@
 """A cheaper backward step for bell-shaped demand.
 
-Every row but the newest has been through a convolution already, so it is smooth. The expectation
-of a smooth function needs only every q-th probability, rescaled: that is the trapezoidal rule,
-whose error falls exponentially as q shrinks. `solver/strides.py` picks q so that the error is below
-rounding. Only the two terms with a kink, the newest row and the closing cost, need the whole pmf.
+A row that has been through a convolution is smooth, and the expectation of a smooth function needs
+only every q-th probability, rescaled. That is the trapezoidal rule, whose error falls exponentially
+as q shrinks; `solver/strides.py` picks q so that the error is below rounding.
+
+Two terms have a kink: the closing cost at zero stock, and the newest row at its reorder level. The
+levels from which demand may or may not cross a kink get the whole pmf.
 
 The ring's last row is a minimum of smooth rows, and has kinks too. It remains a lower bound on
 them, because the weights are positive.
@@ -16,7 +18,7 @@ import jax.numpy as jnp
 from jax import lax
 
 from rss_jax.kernels.demand_step import closing_cost, convolve, extended, on_hand
-from rss_jax.kernels.item import Item, Period, Row, indices, replaced, window
+from rss_jax.kernels.item import Item, Period, Row, indices, window
 from rss_jax.kernels.ring import Ring
 
 SAMPLES = 20
@@ -31,9 +33,12 @@ class Sampling(NamedTuple):
 
 
 def expect_sampled(
-    ring: Ring, item: Item, period: Period, sampling: Sampling, closing: jax.Array
+    ring: Ring, period: Period, kink: jax.Array, sampling: Sampling, closing: jax.Array
 ) -> Ring:
-    """`Ring.expect`, for backorders with no further terms and a pmf that was not capped."""
+    """`Ring.expect`, for backorders with no further terms and a pmf that was not capped.
+
+    `kink` is the newest row's reorder index, and `closing` this period's row of `closing_costs`.
+    """
     taps, levels = len(period.pmf), ring.rows.values.shape[1]
     later = jax.vmap(lambda row: extended(period, row))(ring.rows)
     units = indices(taps)
@@ -48,15 +53,13 @@ def expect_sampled(
         return jnp.where(block == 0, closing[None], total) + sum(terms[1:], terms[0])
 
     values = lax.fori_loop(0, sampling.blocks, add_block, ring.rows.values)
-    newest = convolve(closing_cost(item, period, levels) + later[ring.newest], period)
-    rows = Row(replaced(values, ring.newest, newest), ring.rows.slope + period.shortage_cost)
-    return ring._replace(rows=rows)
+    start, exact = _across(period, later[ring.newest], kink)
+    values = _pasted(values, ring.newest, start, exact + window(closing, start, len(exact)))
+    return ring._replace(rows=Row(values, ring.rows.slope + period.shortage_cost))
 
 
 def closing_costs(item: Item, levels: int) -> jax.Array:
     """Each period's expected closing cost. It is linear outside the span of the period's pmf."""
-    taps = item.periods.pmf.shape[1]
-    span = min(taps, levels)
 
     def line(period: Period) -> jax.Array:
         stock = on_hand(item, period, indices(levels)).astype(period.mean.dtype) - period.mean
@@ -64,9 +67,21 @@ def closing_costs(item: Item, levels: int) -> jax.Array:
 
     def bend(date: jax.Array, costs: jax.Array) -> jax.Array:
         period = item.period(date)
-        start = jnp.clip(period.first - item.lowest, 0, levels - span)
-        curve = convolve(window(closing_cost(item, period, levels), start, span + taps), period)
-        at = (jnp.int32(date), start)
-        return lax.dynamic_update_slice(costs, curve[None], at, allow_negative_indices=False)
+        curve = _across(period, closing_cost(item, period, levels), -item.lowest)
+        return _pasted(costs, date, *curve)
 
     return lax.fori_loop(0, item.horizon, bend, jax.vmap(line)(item.periods))
+
+
+def _across(period: Period, values: jax.Array, kink: jax.Array) -> tuple[jax.Array, jax.Array]:
+    """The part of `convolve` that reads both sides of this index, and the index where it starts."""
+    taps = len(period.pmf)
+    levels = len(values) - taps
+    span = min(taps, levels)
+    start = jnp.clip(kink + period.first, 0, levels - span)
+    return start, convolve(window(values, start, span + taps), period)
+
+
+def _pasted(table: jax.Array, row: jax.Array, start: jax.Array, part: jax.Array) -> jax.Array:
+    at = (jnp.int32(row), start)
+    return lax.dynamic_update_slice(table, part[None], at, allow_negative_indices=False)

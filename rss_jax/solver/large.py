@@ -7,18 +7,19 @@ from rss_jax.model.evaluation import figures
 from rss_jax.model.options import Options
 from rss_jax.model.policy import take
 from rss_jax.model.solution import Results, Status
-from rss_jax.solver.catalogue import Catalogue
+from rss_jax.solver.catalogue import Catalogue, pieces
 from rss_jax.solver.evaluate import course_of
 from rss_jax.solver.grids import Grids, feasible, first_guess
 from rss_jax.solver.lost_sales import Method
 from rss_jax.solver.scale import ACCURACY, Scale, slices, too_fine
+from rss_jax.solver.threads import in_parallel
 
 _TRIES = ((3e-4, True), (1e-4, False), (1e-5, False))  # The error aimed at; whether to remove.
 
 
 def solve_any_size(method: Method, batch: Batch, options: Options) -> Results:
     results = Results.unsolved(len(batch), batch.periods)
-    large = _large(batch)
+    large = np.concatenate(list(in_parallel(lambda part: _large(batch[part]), pieces(batch))))
     if not large.all():
         items = np.flatnonzero(~large)
         results.put(items, method(batch[items] if large.any() else batch, options))
@@ -32,6 +33,8 @@ def _large(batch: Batch) -> np.ndarray:
     catalogue = _without_surplus(batch)
     grids = first_guess(catalogue)
     large = too_fine(catalogue, grids)
+    if not large.any():
+        return large
     items = np.flatnonzero(large & feasible(catalogue, grids))
     # An item that no reduction suits keeps its unit grid, and with it its bound.
     large[items] = Scale.fit(catalogue[items], batch[items], grids.take(items), *_TRIES[0]).changes

@@ -7,6 +7,7 @@ long as the padding is the cheaper of the two. The choice depends on nothing but
 from collections.abc import Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -83,6 +84,7 @@ def _shape(
     def waste(size: Sequence[int]) -> float:
         return weight * (np.prod(size[:3], dtype=float) - need.prod(dtype=float))
 
+    @cache
     def span(levels: int) -> np.ndarray:
         first, blocks = catalogue.windows(levels)
         return (first + BLOCK * blocks).max()

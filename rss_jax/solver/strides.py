@@ -26,10 +26,11 @@ def choose(
     """Which of these items sampling speeds up, if together they repay compiling its kernel."""
     blocks = ((catalogue.last - catalogue.first) // BLOCK + 1).mean(axis=1)
     whole = grids.rows * BLOCK * blocks
-    able = plain & ~catalogue.loses_sales & (catalogue.last.max(axis=1) <= grids.levels)
+    exact = catalogue.last.max(axis=1) / grids.levels  # The share of levels near a kink.
+    able = plain & ~catalogue.loses_sales & (exact <= 1)
 
     def paying(sampled_blocks: np.ndarray | int) -> np.ndarray:
-        sampled = grids.rows * SAMPLES * sampled_blocks + 1.5 * BLOCK * blocks
+        sampled = grids.rows * SAMPLES * sampled_blocks + 2 * BLOCK * blocks * exact
         chosen = able & (sampled < 0.75 * whole)
         saved = ((whole - sampled) * grids.levels)[chosen].sum() * catalogue.batch.periods
         return chosen & (saved > COMPILATION)
