@@ -74,10 +74,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from rss_jax.backtesting.tabular import replay_tables, screened
-    from rss_jax.backtesting.vintages import Vintages
     from rss_jax.tables.read import read_table
+    from rss_jax.tables.replaying import replay_tables, screened
     from rss_jax.tables.sales import read_sales, replayed, while_in_stock
+    from rss_jax.tables.vintages import Vintages
     from rss_jax.tables.write import check_destinations, check_rows, write_tables
 
     given = {name: value for name, value in vars(arguments).items() if value is not None}

@@ -9,14 +9,15 @@ import pyarrow as pa
 
 from rss_jax.backtesting.backtest import from_history
 from rss_jax.backtesting.results import Backtest
-from rss_jax.backtesting.rolling import Forecasts, Settings, replay
+from rss_jax.backtesting.rolling import Forecasts, replay
+from rss_jax.backtesting.settings import Settings
 from rss_jax.backtesting.smoothing import smoothed
-from rss_jax.backtesting.vintages import Vintages
 from rss_jax.model.batch import Batch
 from rss_jax.model.demand import Demand
 from rss_jax.model.display import COST_PARTS
 from rss_jax.model.solution import Status
 from rss_jax.tables.sales import Replayed
+from rss_jax.tables.vintages import Vintages
 
 
 class Outcome(NamedTuple):
