@@ -10,7 +10,8 @@ from rss_jax.model.checks import InputError, count
 from rss_jax.model.options import METHODS, Options
 from rss_jax.model.problem import PACK_ROUNDINGS
 from rss_jax.tables.columns import FLAGS, ROUNDING, SIDE_TABLES
-from rss_jax.tables.reading import Reading, flag
+from rss_jax.tables.reading import Reading
+from rss_jax.tables.wording import flag
 
 _TERMS = [name for name in FLAGS if name != "fill_rate"]
 _READING = [option for option in fields(Reading) if option.name != "first_period"]

@@ -9,7 +9,7 @@ from rss_jax.cli import inputs
 from rss_jax.cli.console import progress_bar, say, say_failures
 from rss_jax.model.options import METHODS, Options
 from rss_jax.solver.check import SAMPLE, TIME_LIMIT, Check, check_groups, check_options
-from rss_jax.tables.reading import counted
+from rss_jax.tables.wording import counted
 
 if TYPE_CHECKING:
     import pyarrow as pa

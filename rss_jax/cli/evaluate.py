@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from rss_jax.cli import inputs
 from rss_jax.cli.console import progress_bar, say, say_failures
 from rss_jax.tables.columns import REORDER_WHEN
-from rss_jax.tables.reading import counted
+from rss_jax.tables.wording import counted
 
 if TYPE_CHECKING:
     import pyarrow as pa

@@ -12,6 +12,7 @@ from rss_jax.model.policy import Policy
 from rss_jax.model.solution import Status
 from rss_jax.solver.evaluate import evaluate
 from rss_jax.tables.catalogue import Catalogue
+from rss_jax.tables.partitions import RULES
 
 
 class Outlook(NamedTuple):
@@ -65,10 +66,7 @@ def outlooks(catalogue: Catalogue, policies: pa.Table, summary: pa.Table) -> Ite
     for group in catalogue.groups:
         horizons[group.items] = group.periods.shape[1] * solved[group.items]
     starts = np.cumsum(horizons) - horizons
-    rules = [
-        policies[name].fill_null(0).to_numpy()
-        for name in ("review", "reorder_level", "order_up_to")
-    ]
+    rules = [policies[name].fill_null(0).to_numpy() for name in RULES]
     for group in catalogue.groups:
         if len(kept := np.flatnonzero(evaluated[group.items])):
             items, batch = group.items[kept], Batch.of(group.problem)[kept]

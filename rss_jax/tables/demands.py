@@ -13,7 +13,7 @@ from rss_jax.model.quantiles import Quantiles
 from rss_jax.model.samples import Samples
 from rss_jax.tables.findings import Findings
 from rss_jax.tables.forecast import WIDE, Forecast
-from rss_jax.tables.reading import counted
+from rss_jax.tables.wording import counted
 
 # Quantiles this near, in standard deviations, to those of a normal only restate its mean and sd.
 _NORMAL_WITHIN = 0.1

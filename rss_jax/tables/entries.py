@@ -10,11 +10,11 @@ from rss_jax.model.checks import LARGEST, InputError
 from rss_jax.tables import headers
 from rss_jax.tables.findings import Findings
 from rss_jax.tables.forecast import period_labels
-from rss_jax.tables.keys import Keys, key_columns, loose, match, near_miss
+from rss_jax.tables.keys import Keys, key_columns, loose, match, near_miss, no_match
 from rss_jax.tables.layout import year_column
 from rss_jax.tables.numbers import Numbers, is_numeric
-from rss_jax.tables.reading import counted, quoted
 from rss_jax.tables.table import Labels, Table
+from rss_jax.tables.wording import counted, quoted
 
 
 class Entries(NamedTuple):
@@ -50,14 +50,15 @@ def entries(table: Table, used: Collection[int], keys: Keys, findings: Findings)
     A table without ids is about every item.
     """
     findings.notes += table.notes
-    rest = _columns(table, [k for k in range(len(table.headers)) if k not in used])
+    rest = table.without(used)
     named = key_columns(rest) or any(
         rest.find([name]) is not None for name in keys.headers if headers.plain(name)
     )
     unnamed = None if named else _column_of_ids(rest, keys)
     keyed = bool(named) or unnamed is not None
     if keyed and len(table):
-        found = match(keys, rest if unnamed is None else _columns(rest, [unnamed], "item"))
+        naming = rest if unnamed is None else replace(rest.select([unnamed]), headers=["item"])
+        found = match(keys, naming)
         taken = found.columns if unnamed is None else [unnamed]
         ids, wanted = found.rows, found.wanted
         _report_strangers(table, ids.texts, wanted, findings)
@@ -106,11 +107,6 @@ def whole_numbers(
     return values
 
 
-def _columns(table: Table, kept: list[int], header: str | None = None) -> Table:
-    names = [header or table.headers[k] for k in kept]
-    return replace(table, headers=names, columns=[table.columns[k] for k in kept])
-
-
 def _column_of_ids(table: Table, keys: Keys) -> int | None:
     """Under an unusual header, the column that holds the most of the forecast's ids, if any."""
     known = set(map(loose, keys.ids))
@@ -128,11 +124,7 @@ def _report_strangers(table: Table, ids: list[str], wanted: list[str], findings:
     known = set(wanted)
     strangers = [name for name in ids if name not in known]
     if len(strangers) == len(ids) and not findings.partial:
-        raise InputError(
-            f"no item of the forecast is in {table.name}. The forecast has {quoted(wanted, 3)}, "
-            f"and {table.name} has {quoted(ids, 3)}. Ids are text and must match exactly, "
-            "leading zeros included."
-        )
+        raise no_match(table, wanted, ids)
     if not strangers:
         return
     findings.notes.append(

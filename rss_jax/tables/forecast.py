@@ -12,10 +12,11 @@ from rss_jax.tables.headers import plain
 from rss_jax.tables.keys import Keys, identify
 from rss_jax.tables.layout import Layout, recognise
 from rss_jax.tables.numbers import Numbers, numbers
-from rss_jax.tables.reading import Reading, counted, quoted
+from rss_jax.tables.reading import Reading
 from rss_jax.tables.schedule import Schedule, schedule
 from rss_jax.tables.table import Labels, Table, combined, merged
 from rss_jax.tables.terms import Cells, shares, term_cells
+from rss_jax.tables.wording import counted, quoted
 
 WIDE = -1
 """Stands for the period columns of a wide table, taken as one column of means."""

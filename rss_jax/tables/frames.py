@@ -1,6 +1,5 @@
 """Policies straight from pandas, Polars, PyArrow or Dask frames."""
 
-import os
 import re
 import warnings
 from collections.abc import Callable, Mapping
@@ -18,19 +17,18 @@ from rss_jax.model.options import Options
 from rss_jax.tables import cluster
 from rss_jax.tables.catalogue import Catalogue, build_catalogue
 from rss_jax.tables.columns import FLAGS, SIDE_TABLES
-from rss_jax.tables.partitions import run_here
-from rss_jax.tables.read import MAY_BE_EMPTY, read_table
-from rss_jax.tables.reading import Reading, flag
+from rss_jax.tables.native import from_frame, like
+from rss_jax.tables.partitions import RULES, run_here
+from rss_jax.tables.reading import Reading
 from rss_jax.tables.solving import Solved, solve_catalogue
-from rss_jax.tables.table import Table, from_arrow
-from rss_jax.tables.text import STORED_NUMBER, spelt
+from rss_jax.tables.wording import flag
 
 _READING = [option.name for option in fields(Reading)]
-_KEYWORDS = {flag(name): name for name in (*FLAGS, *_READING, *SIDE_TABLES, "summary")}
-_WHOLE = ("review", "reorder_level", "order_up_to", "order_now")
+_KEYWORDS = {flag(name): name for name in (*FLAGS, *_READING, *SIDE_TABLES)}
+_WHOLE = (*RULES, "order_now")
 _JOINED = pa.schema(
     {"item": pa.string(), "period": pa.string()}
-    | dict.fromkeys(_WHOLE[:3], pa.int64())
+    | dict.fromkeys(RULES, pa.int64())
     | {"status": pa.string()}
     | dict.fromkeys(["expected_cost", "lower_bound", "gap", "expected_demand"], pa.float64())
     | {"fill_rate": pa.float64(), "order_now": pa.int64(), "message": pa.string()}
@@ -91,7 +89,8 @@ def solve_frame(
             stacklevel=2,
         )
     notes = [_for_python(note) for note in catalogue.findings.notes]
-    return Frames(_like(forecast, solved.policies), _like(forecast, solved.summary), notes)
+    policies = like(forecast, solved.policies, ["reorder_level", "order_up_to"])
+    return Frames(policies, like(forecast, solved.summary, ["order_now"]), notes)
 
 
 def solve_partition(
@@ -116,7 +115,7 @@ def solve_partition(
     _require_known("solve_partition", keywords)
     frame = nw.from_native(forecast, pass_through=True)
     if isinstance(frame, nw.DataFrame) and not len(frame):
-        return _like(forecast, _JOINED.empty_table())
+        return like(forecast, _JOINED.empty_table(), _WHOLE)
     tables = {"items": items, "open_orders": open_orders, "closed": closed}
     catalogue = _catalogue(forecast, tables, keywords, partial=True)
     as_text = replace(
@@ -124,7 +123,8 @@ def solve_partition(
         ids=pa.array(catalogue.keys.ids, pa.string()),
         labels=pa.array(catalogue.horizon.plan.texts, pa.string()),
     )
-    return _like(forecast, _joined(solve_catalogue(as_text, method, tolerance, time_limit)))
+    solved = solve_catalogue(as_text, method, tolerance, time_limit)
+    return like(forecast, _joined(solved), _WHOLE)
 
 
 def _joined(solved: Solved) -> pa.Table:
@@ -154,8 +154,12 @@ def _catalogue(
     terms = {name: keywords[name] for name in FLAGS if keywords.get(name) is not None}
     try:
         reading = Reading(**{name: keywords.get(name) for name in _READING})
-        table = _table(forecast, "forecast", reading)
-        beside = {role: _table(x, role, reading) for role, x in frames.items() if x is not None}
+        table = from_frame(forecast, "forecast", reading.encoding)
+        beside = {
+            role: from_frame(x, role, reading.encoding)
+            for role, x in frames.items()
+            if x is not None
+        }
         catalogue = build_catalogue(
             table, defaults=terms, reading=reading, partial=partial, **beside
         )
@@ -174,79 +178,3 @@ def _for_python(message: str) -> str:
         return f"{_KEYWORDS[found[0]]}=" if found[0] in _KEYWORDS else found[0]
 
     return re.sub(r"--[a-z-]+", keyword, message).replace("=: ", ": ").replace("= must", " must")
-
-
-def _table(frame: Any, role: str, reading: Reading) -> Table:
-    if isinstance(frame, str | os.PathLike):
-        return read_table([os.fspath(frame)], role, reading.encoding)
-    if nw.dependencies.is_dask_dataframe(frame):
-        frame = frame.compute()
-    if nw.dependencies.is_pandas_dataframe(frame):
-        data = _from_pandas(frame)
-    else:
-        wrapped = nw.from_native(frame, pass_through=True)
-        if not isinstance(wrapped, nw.DataFrame | nw.LazyFrame):
-            raise InputError(
-                f"{role} must be a pandas, Polars or PyArrow frame or a path, "
-                f"but is of type {type(frame).__name__}"
-            )
-        data = (wrapped.collect() if isinstance(wrapped, nw.LazyFrame) else wrapped).to_arrow()
-    table = from_arrow(f"the {role} frame", data, first_row=0)
-    if not len(table) and role not in MAY_BE_EMPTY:
-        raise InputError(f"{table.name} has no rows")
-    return table
-
-
-def _from_pandas(frame: Any) -> pa.Table:
-    """Arrow's own conversion refuses mixed columns, and makes opaque numbers of a Period."""
-    index = frame.index
-    names = [name or "" for name in index.names]
-    columns = [index.get_level_values(level) for level in range(index.nlevels)]
-    # Unnamed whole numbers only count the rows, and an index may be a copy of a column.
-    kept = [
-        k
-        for k, name in enumerate(names)
-        if (name not in frame.columns if name else columns[k].dtype.kind not in "iu")
-    ]
-    names = [names[k] for k in kept] + [
-        name[-1] or name[0] if isinstance(name, tuple) else name for name in frame.columns
-    ]
-    columns = [columns[k] for k in kept] + [frame.iloc[:, k] for k in range(frame.shape[1])]
-    return pa.table([_array(column) for column in columns], [spelt(name) for name in names])
-
-
-def _array(column: Any) -> Any:
-    if not str(column.dtype).startswith("period"):
-        try:
-            return pa.array(column, from_pandas=True)
-        except (pa.ArrowException, OverflowError):
-            pass
-    texts = [
-        "" if missing else spelt(value) + STORED_NUMBER * isinstance(value, float)
-        for value, missing in zip(column, column.isna(), strict=True)
-    ]
-    return pa.array(texts, pa.string())
-
-
-def _like(original: Any, table: pa.Table) -> Any:
-    if isinstance(original, str | os.PathLike):
-        return table
-    if nw.dependencies.is_pandas_dataframe(original):
-        return _to_pandas(table)
-    if nw.dependencies.is_dask_dataframe(original):
-        import dask.dataframe
-
-        # Dask would otherwise turn dates, which pandas holds as objects, into text.
-        with dask.config.set({"dataframe.convert-string": False}):
-            return dask.dataframe.from_pandas(_to_pandas(table), original.npartitions)
-    wrapped = nw.from_native(original)
-    if isinstance(wrapped, nw.LazyFrame):
-        wrapped = wrapped.head(0).collect()
-    result = nw.from_arrow(table, backend=wrapped.implementation).to_native()
-    return result.lazy() if nw.dependencies.is_polars_lazyframe(original) else result
-
-
-def _to_pandas(table: pa.Table) -> Any:
-    # Plain integers cannot be missing, and would turn the levels into floats.
-    optional = _WHOLE if table.schema == _JOINED else _WHOLE[1:]
-    return table.to_pandas().astype({n: "Int64" for n in optional if n in table.column_names})

@@ -8,8 +8,8 @@ import numpy as np
 
 from rss_jax.model.checks import InputError
 from rss_jax.tables import headers
-from rss_jax.tables.reading import quoted
 from rss_jax.tables.table import Labels, Table, combined
+from rss_jax.tables.wording import quoted
 
 SINGLE_ITEM = "item"
 """The id of the one item of a forecast that has no item column."""
@@ -117,6 +117,14 @@ def match(keys: Keys, table: Table) -> Match:
             f"Its columns are {quoted(table.headers)}."
         )
     return max(matches, key=lambda each: len(set(each.wanted) & set(each.rows.texts)))
+
+
+def no_match(table: Table, wanted: Sequence[str], found: Sequence[str]) -> InputError:
+    return InputError(
+        f"no item of the forecast is in {table.name}. The forecast has {quoted(wanted, 3)}, "
+        f"and {table.name} has {quoted(found, 3)}. Ids are text and must match exactly, "
+        "leading zeros included; --item-column names the forecast's id columns."
+    )
 
 
 def near_miss(wanted: str, loosely: dict[str, str]) -> str:

@@ -10,9 +10,10 @@ from rss_jax.tables.keys import key_columns
 from rss_jax.tables.models import Values, value_columns
 from rss_jax.tables.numbers import is_numeric
 from rss_jax.tables.periods import is_period
-from rss_jax.tables.reading import Reading, flag, quoted
+from rss_jax.tables.reading import Reading
 from rss_jax.tables.table import Table
 from rss_jax.tables.terms import term_columns
+from rss_jax.tables.wording import flag, quoted
 
 _SUBTOTAL = re.compile(r"q[1-4]\b.*|.*[\d\W]q[1-4]|fy ?\d+|(19|20)\d\d", re.IGNORECASE)
 _QUANTILES = ("p50", "p90", "p95", "q50", "q90", "q95")

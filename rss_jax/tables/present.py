@@ -13,8 +13,8 @@ from rss_jax.tables.catalogue import Catalogue, Group
 from rss_jax.tables.columns import REORDER_WHEN
 from rss_jax.tables.entries import Entries, entries, periods_in, required, whole_numbers
 from rss_jax.tables.numbers import numbers
-from rss_jax.tables.reading import counted
 from rss_jax.tables.table import Labels, Table
+from rss_jax.tables.wording import counted
 
 Policies = Callable[[Group], Policy]
 

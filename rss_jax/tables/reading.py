@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from rss_jax.model.checks import InputError
+from rss_jax.tables.wording import flag, quoted
 
 
 def _option(meaning: str, **flag: Any) -> Any:
@@ -68,17 +69,3 @@ class Reading:
     def item_columns(self) -> list[str]:
         given = self.item_column
         return [given] if isinstance(given, str) else list(given or ())
-
-
-def flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
-
-
-def quoted(names: Sequence[str], most: int = 8) -> str:
-    """Names for a message, with a count in place of the end of a long list."""
-    shown = ", ".join(repr(name if len(name) <= 60 else name[:57] + "...") for name in names[:most])
-    return shown + (f" and {len(names) - most:,} more" if len(names) > most else "")
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

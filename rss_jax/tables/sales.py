@@ -18,10 +18,11 @@ from rss_jax.tables.keys import Keys, identify
 from rss_jax.tables.layout import Layout, recognise
 from rss_jax.tables.numbers import Numbers, numbers
 from rss_jax.tables.periods import is_period, spacing, timeline
-from rss_jax.tables.reading import Reading, counted, quoted
+from rss_jax.tables.reading import Reading
 from rss_jax.tables.schedule import schedule
 from rss_jax.tables.table import Labels, Table
 from rss_jax.tables.terms import note_unused
+from rss_jax.tables.wording import counted, quoted
 
 _SEASONS = {"daily": 7, "weekly": 52, "monthly": 12, "quarterly": 4}
 _SOLD = (*headers.ACTUAL, "sales", "unitssold", "sold", *headers.QUANTITY)

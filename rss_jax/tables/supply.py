@@ -9,8 +9,8 @@ from rss_jax.tables.findings import Findings
 from rss_jax.tables.horizon import Horizon
 from rss_jax.tables.keys import Keys
 from rss_jax.tables.numbers import numbers
-from rss_jax.tables.reading import counted
 from rss_jax.tables.table import Table
+from rss_jax.tables.wording import counted
 
 
 def units_due(

@@ -1,6 +1,6 @@
 """A table of any kind: headers, columns, and where in its file each row was."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from typing import NamedTuple
@@ -11,8 +11,8 @@ import pyarrow.compute as pc
 
 from rss_jax.model.checks import InputError
 from rss_jax.tables.headers import plain
-from rss_jax.tables.reading import quoted
 from rss_jax.tables.text import spelt, unescaped
+from rss_jax.tables.wording import quoted
 
 
 class Labels(NamedTuple):
@@ -79,6 +79,16 @@ class Table:
             rows=self.rows[rows],
             file_of=None if self.file_of is None else self.file_of[rows],
         )
+
+    def select(self, columns: Sequence[int]) -> "Table":
+        return replace(
+            self,
+            headers=[self.headers[k] for k in columns],
+            columns=[self.columns[k] for k in columns],
+        )
+
+    def without(self, columns: Collection[int]) -> "Table":
+        return self.select([k for k in range(len(self.headers)) if k not in columns])
 
     def find(self, names: Sequence[str]) -> int | None:
         """The column with the first of these names that the table has, however it is spelt."""

@@ -11,10 +11,10 @@ from rss_jax.model.problem import PACK_ROUNDINGS
 from rss_jax.tables.columns import COLUMNS, FLAGS, ROUNDING
 from rss_jax.tables.findings import Findings
 from rss_jax.tables.headers import is_index, plain
-from rss_jax.tables.keys import Keys, loose, match, near_miss
+from rss_jax.tables.keys import Keys, loose, match, near_miss, no_match
 from rss_jax.tables.numbers import Numbers, is_numeric, numbers
-from rss_jax.tables.reading import counted, quoted
 from rss_jax.tables.table import Table
+from rss_jax.tables.wording import counted, quoted
 
 # Other words for a term are not read as it, since their units may differ, but they are queried.
 _OTHER_WORDS = {
@@ -165,11 +165,7 @@ def _report_unmatched(
     surplus = [name for name in row_of if name not in known]
     loosely = {loose(name): name for name in surplus}
     if len(missing) == len(wanted) and not findings.partial:
-        raise InputError(
-            f"no item of the forecast is in {table.name}. The forecast has {quoted(wanted, 3)}, "
-            f"and {table.name} has {quoted(surplus, 3)}. Ids are text and must match exactly, "
-            "leading zeros included; --item-column names the forecast's id columns."
-        )
+        raise no_match(table, wanted, surplus)
     for item in missing:
         hint = near_miss(wanted[item], loosely)
         findings.remark(item, f"Not in {table.name}{hint}.")

@@ -13,9 +13,10 @@ from rss_jax.model.demand import Demand
 from rss_jax.tables.demands import Part, demands
 from rss_jax.tables.findings import Findings
 from rss_jax.tables.forecast import read_forecast
-from rss_jax.tables.reading import Reading, counted, quoted
+from rss_jax.tables.reading import Reading
 from rss_jax.tables.sales import Sales
 from rss_jax.tables.table import Table
+from rss_jax.tables.wording import counted, quoted
 
 CUTOFF = "cutoff"
 
@@ -42,13 +43,7 @@ class Vintages:
                 f"{table.place(cutoffs.first_rows()[code])}: the cutoff {cutoffs.texts[code]!r} is "
                 f"not a period of {sales.table.name}"
             )
-        others = [k for k in range(len(table.headers)) if k != column]
-        table = replace(
-            table,
-            headers=[table.headers[k] for k in others],
-            columns=[table.columns[k] for k in others],
-            notes=[],
-        )
+        table = replace(table.without([column]), notes=[])
         dates = dates[cutoffs.codes] + 1
         for date in np.unique(dates[dates < len(sales.periods)]).tolist():
             self._add(date, table.take(np.flatnonzero(dates == date)), reading)
