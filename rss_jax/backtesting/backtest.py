@@ -1,6 +1,5 @@
 """`backtest`: its arguments, and what its forecast is allowed to see."""
 
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import fields
 from functools import partial
@@ -17,8 +16,8 @@ from rss_jax.model.batch import Batch
 from rss_jax.model.checks import InputError, count, numbers, require, require_range, require_whole
 from rss_jax.model.demand import Demand, Poisson
 from rss_jax.model.options import Options
-from rss_jax.model.problem import Problem
-from rss_jax.model.solution import Status
+from rss_jax.model.problem import TERMS, Problem
+from rss_jax.model.solution import Status, warn_of_failures
 
 Forecaster = Callable[[np.ndarray, int], Demand]
 
@@ -68,10 +67,8 @@ def backtest(
     settings.require_terms(batch, shape)
     forecasts = from_history(forecast, seen, start, horizon)
     replays = replay(batch, np.atleast_2d(sold)[:, start:], forecasts, settings, progress)
-    failed = np.flatnonzero(np.isnan([each.total_cost for each in replays.values()]).any(axis=0))
-    if len(failed):
-        who = f"{len(failed)} item(s), starting with {', '.join(map(str, failed[:5]))}: "
-        warnings.warn(who + Status.TOO_LARGE.message, stacklevel=2)
+    failed = np.isnan([each.total_cost for each in replays.values()]).any(axis=0)
+    warn_of_failures(np.where(failed, Status.TOO_LARGE, Status.SOLVED), shape)
     if not shape:
         replays = {
             name: Replay(**{field: values[0] for field, values in vars(each).items()})
@@ -129,7 +126,6 @@ def _problem(shape: tuple[int, ...], terms: dict[str, Any]) -> Problem:
     known = [field.name for field in fields(Problem)[1:]]
     if unknown := [name for name in terms if name not in known]:
         raise InputError(f"backtest has no argument {unknown[0]!r}. Terms are {', '.join(known)}.")
-    needed = ("order_cost", "review_cost", "holding_cost", "shortage_cost")
-    if missing := [name for name in needed if name not in terms]:
+    if missing := [name for name, term in TERMS.items() if term.required and name not in terms]:
         raise InputError(f"backtest needs {', '.join(missing)}")
     return Problem(Poisson(np.zeros(shape)), **terms)

@@ -1,6 +1,6 @@
 """The stock and pipeline of every item under one rule, played a period at a time."""
 
-from dataclasses import fields, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -34,7 +34,7 @@ class Ledger:
         """The problem of these items as it stands on this date. Costs stay at their last values."""
         terms, window = self.terms[items], slice(date, date + self.horizon)
         dates = np.minimum(date + np.arange(self.horizon), terms.periods - 1)
-        by_period = (f.name for f in fields(terms) if f.name in TERMS and TERMS[f.name].by_period)
+        by_period = (name for name, term in TERMS.items() if term.by_period)
         can, must = self.calendar[:, items, window]
         must[:, 0] |= self.begun[items]  # This review was planned, and is paid for.
         return replace(

@@ -3,6 +3,7 @@
 Each is given the items that are due on a date, as a `Batch` whose first period is that date.
 """
 
+import re
 import warnings
 from dataclasses import replace
 from typing import NamedTuple
@@ -39,7 +40,7 @@ def resolved(ahead: Batch, method: str) -> Decision:
     problem = replace(ahead, must_review=must, salvage_value=ahead.unit_cost.min(axis=1)).problem()
     with warnings.catch_warnings():
         # It would number the items within this batch. The backtest warns of them itself.
-        warnings.filterwarnings("ignore", f".*{Status.TOO_LARGE.message[:20]}")
+        warnings.filterwarnings("ignore", f".*{re.escape(Status.TOO_LARGE.message)}")
         solution = solve(problem, method)
     dates = np.arange(ahead.periods)
     in_time = ahead.can_review & (dates <= longest_wait(ahead)[:, None])

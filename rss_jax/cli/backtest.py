@@ -8,13 +8,12 @@ from rss_jax.cli import inputs
 from rss_jax.cli.console import progress_bar, say, say_failures
 from rss_jax.model.checks import InputError, count
 from rss_jax.model.options import METHODS, Options
-from rss_jax.model.problem import PACK_ROUNDINGS
-from rss_jax.tables.columns import FLAGS, ROUNDING, SIDE_TABLES
-from rss_jax.tables.reading import Reading
+from rss_jax.tables.columns import FLAGS, SIDE_TABLES
+from rss_jax.tables.reading import READING, Reading
 from rss_jax.tables.wording import flag
 
 _TERMS = [name for name in FLAGS if name != "fill_rate"]
-_READING = [option for option in fields(Reading) if option.name != "first_period"]
+_READING = [name for name in READING if name != "first_period"]
 _OF_FORECASTS = (
     "mean_column",
     "sd_column",
@@ -33,6 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("sales", nargs="+", metavar="SALES", help="a table of sales by item and period")
     add("--start", required=True, metavar="PERIOD", help="the first period to replay")
+    add("--sales-column", metavar="NAME", help="column of units sold, if its name is unusual")
     for role, meaning in _TABLES.items():
         add(flag(role), metavar="TABLE", help=meaning)
     add(
@@ -59,19 +59,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--service-level", type=float, metavar="P", help="of the usual rules (default: by cost)")
     add("--interval", type=int, metavar="N", help="of the rule 'interval' (default: by cost)")
 
-    add = parser.add_argument_group("terms", "As for `solve`.").add_argument
-    for name in _TERMS:
-        if name == ROUNDING:
-            add(flag(name), choices=PACK_ROUNDINGS, help=FLAGS[name].meaning)
-        else:
-            add(flag(name), type=float, metavar="X", help=FLAGS[name].meaning)
-
-    add = parser.add_argument_group(
-        "reading", "Needed only where a table leaves it open."
-    ).add_argument
-    add("--sales-column", metavar="NAME", help="column of units sold")
-    for option in _READING:
-        add(flag(option.name), **option.metadata)
+    inputs.add_term_arguments(parser, _TERMS)
+    inputs.add_reading_arguments(parser, _READING)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -83,7 +72,7 @@ def run(arguments: argparse.Namespace) -> int:
 
     given = {name: value for name, value in vars(arguments).items() if value is not None}
     settings = Settings(*(getattr(arguments, option.name) for option in fields(Settings)))
-    reading = Reading(**{option.name: given.get(option.name) for option in _READING})
+    reading = Reading(**{name: given.get(name) for name in _READING})
     _refuse_unused(given, reading)
     sources = [*arguments.sales, *(given[role] for role in _TABLES if role in given)]
     destinations = [given[name] for name in ("output", "ledger") if name in given]
@@ -114,7 +103,7 @@ def run(arguments: argparse.Namespace) -> int:
     if "ledger" in given:
         check_rows(arguments.ledger, sales.values[:, plan.start :].size * len(settings.rules))
 
-    with progress_bar(len(sales.periods) - plan.start) as progress:
+    with progress_bar(len(sales.periods) - plan.start, "periods") as progress:
         outcome = replay_tables(plan, vintages or seen, season, settings, progress)
     results = (outcome.summary, outcome.ledger)
     write_tables({name: table() for name, table in zip(destinations, results, strict=False)})

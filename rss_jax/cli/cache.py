@@ -20,12 +20,8 @@ def configure(wanted: bool) -> None:
     if not wanted:
         os.environ[_ENABLED] = "false"
         return
-    if _FOLDER in os.environ or os.environ.get(_ENABLED, "1").lower() in (
-        "0",
-        "false",
-        "off",
-        "no",
-    ):
+    turned_off = os.environ.get(_ENABLED, "1").lower() in ("0", "false", "off", "no")
+    if turned_off or _FOLDER in os.environ:
         return
     from platformdirs import user_cache_path
 

@@ -22,9 +22,9 @@ def say_failures(failures: Mapping[str, str], listing: str = "--summary") -> Non
 
 
 @contextmanager
-def progress_bar(items: int) -> Iterator[Callable[[int], object]]:
-    """A function to call with each count of finished items. It draws only on a terminal."""
+def progress_bar(total: int, unit: str = "items") -> Iterator[Callable[[int], object]]:
+    """A function to call with each count that is finished. It draws only on a terminal."""
     from tqdm import tqdm
 
-    with tqdm(total=items, unit=" items", disable=None, leave=False, file=sys.stderr) as bar:
+    with tqdm(total=total, unit=f" {unit}", disable=None, leave=False, file=sys.stderr) as bar:
         yield bar.update

@@ -1,7 +1,7 @@
 """The arguments that subcommands share: the tables, the terms, and how to solve."""
 
 import argparse
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
@@ -10,7 +10,7 @@ from rss_jax.model.checks import InputError
 from rss_jax.model.options import METHODS, Options
 from rss_jax.model.problem import PACK_ROUNDINGS
 from rss_jax.tables.columns import FLAGS, ROUNDING, SIDE_TABLES, shown_default
-from rss_jax.tables.reading import Reading
+from rss_jax.tables.reading import READING, Reading
 from rss_jax.tables.wording import flag
 
 if TYPE_CHECKING:
@@ -27,19 +27,31 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
     )
     for role, meaning in SIDE_TABLES.items():
         parser.add_argument(flag(role), metavar="TABLE", help=meaning)
+    add_term_arguments(parser, FLAGS)
+    add_reading_arguments(parser, READING)
+
+
+def add_term_arguments(parser: argparse.ArgumentParser, names: Iterable[str]) -> None:
     terms = parser.add_argument_group(
         "terms", "Each fills in where the tables have no such column, or an empty cell."
     )
-    for name, term in FLAGS.items():
+    for name in names:
+        term = FLAGS[name]
         default = "" if term.default is None else f" (default: {shown_default(name)})"
         meaning = (term.meaning + default).replace("%", "%%")
         if name == ROUNDING:
             terms.add_argument(flag(name), choices=PACK_ROUNDINGS, help=meaning)
         else:
-            terms.add_argument(flag(name), type=float, metavar="X", help=meaning)
+            terms.add_argument(
+                flag(name), type=float, metavar="N" if term.whole else "X", help=meaning
+            )
+
+
+def add_reading_arguments(parser: argparse.ArgumentParser, names: Collection[str]) -> None:
     reading = parser.add_argument_group("reading", "Needed only where a table leaves it open.")
     for option in fields(Reading):
-        reading.add_argument(flag(option.name), **option.metadata)
+        if option.name in names:
+            reading.add_argument(flag(option.name), **option.metadata)
 
 
 def add_method_arguments(parser: argparse.ArgumentParser) -> None:
@@ -77,7 +89,7 @@ def load_catalogue(arguments: argparse.Namespace) -> "Catalogue":
     from rss_jax.tables.read import read_table
 
     require_one_stream(input_sources(arguments))
-    reading = Reading(**_given(arguments, (option.name for option in fields(Reading))))
+    reading = Reading(**_given(arguments, READING))
     forecast = read_table(arguments.forecast, "forecast", reading.encoding)
     tables: dict[str, Any] = {
         role: read_table([source], role, reading.encoding)

@@ -3,7 +3,7 @@
 import re
 import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from typing import Any
 
@@ -19,12 +19,11 @@ from rss_jax.tables.catalogue import Catalogue, build_catalogue
 from rss_jax.tables.columns import FLAGS, SIDE_TABLES
 from rss_jax.tables.native import from_frame, like
 from rss_jax.tables.partitions import RULES, run_here
-from rss_jax.tables.reading import Reading
+from rss_jax.tables.reading import READING, Reading
 from rss_jax.tables.solving import Solved, solve_catalogue
 from rss_jax.tables.wording import flag
 
-_READING = [option.name for option in fields(Reading)]
-_KEYWORDS = {flag(name): name for name in (*FLAGS, *_READING, *SIDE_TABLES)}
+_KEYWORDS = {flag(name): name for name in (*FLAGS, *READING, *SIDE_TABLES)}
 _WHOLE = (*RULES, "order_now")
 _JOINED = pa.schema(
     {"item": pa.string(), "period": pa.string()}
@@ -140,8 +139,8 @@ def _joined(solved: Solved) -> pa.Table:
 
 
 def _require_known(function: str, keywords: Mapping[str, Any]) -> None:
-    for name in keywords.keys() - {*FLAGS, *_READING}:
-        close = get_close_matches(name, [*FLAGS, *_READING, *SIDE_TABLES], 1)
+    for name in keywords.keys() - {*FLAGS, *READING}:
+        close = get_close_matches(name, [*FLAGS, *READING, *SIDE_TABLES], 1)
         hint = f". Did you mean {close[0]!r}?" if close else ""
         if name in ("can_review", "must_review"):
             hint = ". Give it as a column of the forecast."
@@ -153,7 +152,7 @@ def _catalogue(
 ) -> Catalogue:
     terms = {name: keywords[name] for name in FLAGS if keywords.get(name) is not None}
     try:
-        reading = Reading(**{name: keywords.get(name) for name in _READING})
+        reading = Reading(**{name: keywords.get(name) for name in READING})
         table = from_frame(forecast, "forecast", reading.encoding)
         beside = {
             role: from_frame(x, role, reading.encoding)

@@ -69,3 +69,6 @@ class Reading:
     def item_columns(self) -> list[str]:
         given = self.item_column
         return [given] if isinstance(given, str) else list(given or ())
+
+
+READING = tuple(option.name for option in fields(Reading))

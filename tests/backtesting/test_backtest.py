@@ -4,6 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import rss_jax as rss
+from rss_jax.backtesting import rules
 from rss_jax.backtesting.smoothing import smoothed
 from tests.exhaustive import random_item, together
 
@@ -163,3 +164,18 @@ def test_the_default_forecast_finds_level_season_and_spread():
 def test_the_default_forecast_takes_any_history(history):
     expected = 4 if 4 in history else 0
     np.testing.assert_allclose(smoothed(np.array(history, float), 3, 12).mean, [expected] * 3)
+
+
+@pytest.mark.parametrize(
+    ("sales", "who"), [([5, 5], "^Not solved"), ([[5, 5]] * 2, "starting with 1: Not solved")]
+)
+def test_an_item_that_cannot_be_solved_is_named_as_by_solve(sales, who, monkeypatch):
+    def last_fails(ahead, method):
+        order = np.append(np.zeros(len(ahead) - 1), np.nan)
+        return rules.Decision(np.ones(len(ahead), bool), order, np.full(len(ahead), 2))
+
+    monkeypatch.setattr(rules, "resolved", last_fails)
+    with pytest.warns(UserWarning, match=who) as caught:
+        cost = np.ravel(run(sales)["rss"].total_cost)
+    assert caught[0].filename == __file__
+    assert np.flatnonzero(np.isnan(cost)).tolist() == [len(cost) - 1]
