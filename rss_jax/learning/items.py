@@ -14,7 +14,7 @@ from rss_jax.learning.grid import Grid
 from rss_jax.learning.probabilities import negligible, probabilities
 from rss_jax.learning.validity import is_valid
 from rss_jax.model.checks import InputError
-from rss_jax.model.problem import Problem
+from rss_jax.model.problem import TERMS, Problem
 
 
 class Packed(NamedTuple):
@@ -47,8 +47,8 @@ def pack(problem: Any, grid: Grid) -> Packed:
     count, dtype = problem.periods, problem.order_cost.dtype
     demand = probabilities(problem.demand, grid.taps)
     mean = (demand.pmf * jnp.arange(grid.taps, dtype=dtype)[None]).sum(axis=1) + demand.excess
-    weight = jnp.cumprod(jnp.full(count + 1, problem.discount).at[0].set(1))
-    names = "order_cost", "review_cost", "holding_cost", "shortage_cost", "unit_cost"
+    weight = weights(problem.discount, count + 1)
+    names = (name for name, term in TERMS.items() if term.by_period)
     costs = {name: getattr(problem, name) * weight[:-1] for name in names}
     salvage = problem.salvage_value * weight[-1]
     costs["holding_cost"] = costs["holding_cost"].at[-1].add(-salvage)
@@ -102,6 +102,11 @@ def pack(problem: Any, grid: Grid) -> Packed:
     valid = is_valid(problem) & ~profitable
     demand_fits, enough = (foldable | ~lost).all(), most.sum() + supply.sum()
     return Packed(item, valid, terms_fit & shortages_fit, demand_fits, floor, enough)
+
+
+def weights(discount: jax.Array, periods: int) -> jax.Array:
+    """What a cost in each period is worth in the first."""
+    return jnp.cumprod(jnp.full(periods, discount).at[0].set(1))
 
 
 def deepest(stock: jax.Array, fraction: jax.Array, demand: jax.Array) -> jax.Array:

@@ -21,7 +21,7 @@ from rss_jax.kernels.item import Item, Period, Rules, indices
 from rss_jax.kernels.ordering import with_purchase
 from rss_jax.learning.frozen import by_rule, cost_to_go
 from rss_jax.learning.grid import Grid
-from rss_jax.learning.items import deepest, delayed, each_item, require_grid
+from rss_jax.learning.items import deepest, delayed, each_item, require_grid, weights
 from rss_jax.learning.solve import or_nan, solved
 from rss_jax.learning.validity import accepted
 from rss_jax.model.checks import LARGEST, InputError, require_range, traceable
@@ -76,7 +76,7 @@ def _loss(problem: Any, observed: jax.Array, heat: jax.Array, grid: Grid) -> jax
     found = solved(problem, grid)
     packed, rules = found.packed, found.rules
     _, costs = cost_to_go(found.item, grid.levels, rules, by_rule, rules)
-    chances = jax.vmap(partial(_smoothed, found.item, heat), (0, 0, 0, 0))(
+    chances = jax.vmap(partial(_smoothed, found.item, heat))(
         found.item.periods, costs, rules, _money(problem)
     )
     actual, fixed_cost = delayed(_with_demand(packed.item, observed, grid.levels), grid)
@@ -96,8 +96,7 @@ def _money(problem: Any) -> jax.Array:
     holding, shortage = problem.holding_cost.mean(), problem.shortage_cost.mean()
     unit = jnp.minimum(holding, shortage)
     unit = jnp.where(unit > 0, unit, holding + shortage)
-    weight = jnp.cumprod(jnp.full(problem.periods, problem.discount).at[0].set(1))
-    return jnp.where(unit > 0, unit, 1) * weight
+    return jnp.where(unit > 0, unit, 1) * weights(problem.discount, problem.periods)
 
 
 def _smoothed(
