@@ -82,5 +82,5 @@ def _summary(result: Check, ids: "pa.Array") -> "pa.Table":
 
     names = "expected_cost", "best_cost", "lower_bound", "gap_at_least", "gap_at_most"
     figures = {name: pa.array(getattr(result, name), from_pandas=True) for name in names}
-    search = [str(status) for status in result.status]
-    return pa.table({"item": ids.take(result.items), "search": search} | figures)
+    status = [str(code) for code in result.status]
+    return pa.table({"item": ids.take(result.items), "status": status} | figures)

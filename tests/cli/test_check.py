@@ -31,7 +31,7 @@ def test_each_sampled_item_gets_its_own_costs(forecast, tmp_path, capsys):
     for row in rows:
         problem = rss.Problem(rss.Poisson(MEANS[row["item"]]), **COSTS)
         cost, least = (rss.solve(problem, m).expected_cost for m in ("heuristic", "bnb"))
-        assert row["search"] == "optimal"
+        assert row["status"] == "optimal"
         assert float(row["best_cost"]) == pytest.approx(least, rel=1e-8)
         assert float(row["gap_at_most"]) == pytest.approx(1 - least / cost, abs=2e-5)
     worst = max(rows, key=lambda row: float(row["gap_at_least"]))
@@ -43,7 +43,7 @@ def test_each_sampled_item_gets_its_own_costs(forecast, tmp_path, capsys):
 def test_an_unfinished_search_is_reported_and_a_table_has_standard_output_alone(forecast, capsys):
     assert main(["check", str(forecast), *FLAGS, "--time-limit=0", "--summary=-"]) == 0
     out, err = capsys.readouterr()
-    assert [row["search"] for row in csv.DictReader(out.splitlines())] == ["time_limit"] * 6
+    assert [row["status"] for row in csv.DictReader(out.splitlines())] == ["time_limit"] * 6
     assert "6 item(s) ran out of time" in err
 
 
