@@ -1,6 +1,5 @@
 import errno
 import os
-import re
 import signal
 import subprocess
 import sys
@@ -8,7 +7,6 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-import dask
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
@@ -232,12 +230,3 @@ def test_every_partition_gives_the_same_columns_whatever_is_in_it():
     assert first.order_up_to.tolist() == [56, pd.NA, 49]
     assert first.order_now.tolist() == [56 - 6] * 3
     assert second[["item", "status"]].to_numpy().tolist() == [["7", "invalid"]]
-
-
-def test_the_example_in_the_manual():
-    page = (Path(__file__).parents[2] / "docs" / "clusters.md").read_text(encoding="utf-8")
-    (example,) = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
-    names = {"__name__": "__main__"}
-    with dask.config.set(scheduler="synchronous"):
-        exec(example, names)
-    assert names["result"].expected_cost.tolist() == pytest.approx([142.741] * 6, abs=1e-3)

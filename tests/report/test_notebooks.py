@@ -1,9 +1,7 @@
 """The notebooks run, support what their text claims, and can be read as stored."""
 
 import re
-from pathlib import Path
 
-import jax
 import nbformat
 import pytest
 
@@ -63,10 +61,7 @@ def check(notebook, path):
 
 
 @each_notebook
-def test_it_runs(path, monkeypatch):
-    if kernels := jax.config.jax_compilation_cache_dir:
-        monkeypatch.setenv("JAX_COMPILATION_CACHE_DIR", str(Path(kernels).resolve()))
-        monkeypatch.setenv("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.2")
+def test_it_runs(path):
     check(executed(path), path)
 
 

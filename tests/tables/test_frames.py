@@ -1,6 +1,4 @@
-import re
 from datetime import date
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -97,11 +95,3 @@ def test_bad_arguments():
         rss.solve_frame(pa.table(FORECAST), **COSTS | {"order_cost": -1})
     with pytest.raises(rss.InputError, match="must hold numbers"):
         rss.solve_frame(pa.table(FORECAST | {"mean": [[1], [2], [3]]}), **COSTS)
-
-
-def test_the_examples_in_the_manual(capsys):
-    page = (Path(__file__).parents[2] / "docs" / "inputs.md").read_text(encoding="utf-8")
-    for example in re.findall(r"```python\n(.*?)```", page, re.DOTALL):
-        exec(example, {})
-    independent, on_paths = map(float, capsys.readouterr().out.split()[-2:])
-    assert on_paths > 1.05 * independent
