@@ -69,11 +69,18 @@ class Tabulated(Demand):
 
 
 def in_units(demand: Demand, unit: np.ndarray, removed: np.ndarray) -> Demand:
-    """(demand - removed) / unit for a flat batch. No demand may be likely to be under `removed`."""
+    """(demand - removed) / unit for a flat batch.
+
+    No demand may be likely to be under `removed`, which may be negative and need not be whole.
+    """
     if isinstance(demand, Samples | Quantiles):
         scaled = demand.rearranged(lambda field: (field.T / unit).T)
-        scaled._set(values=scaled.values - (removed / unit[:, None])[..., None])
-        return scaled
+        shift = removed / unit[:, None]
+        scaled._set(values=scaled.values - np.maximum(shift, 0)[..., None])
+        if (shift >= 0).all():
+            return scaled
+        # Raising a quantile below zero would not raise the demand.
+        demand, unit, removed = scaled, np.ones_like(unit), np.minimum(shift, 0)
     tables = [
         _table(demand.rearranged(lambda field, i=i: field[i]), unit[i], removed[i])  # type: ignore[misc]
         for i in range(len(unit))
@@ -89,7 +96,7 @@ def in_units(demand: Demand, unit: np.ndarray, removed: np.ndarray) -> Demand:
 def _table(demand: Demand, unit: float, removed: np.ndarray) -> tuple[np.ndarray, ...]:
     """The fields of `Tabulated` for one item."""
     low, high = demand.window(_TAIL)
-    low = np.maximum(low, removed)
+    low = np.maximum(low, np.ceil(removed).astype(np.int64))
     first = np.floor((low - removed) / unit)
     width = int((np.ceil((high - removed) / unit) - first).max()) + 3
     span, rows = int((high - low).max()) + 1, np.arange(len(low))[:, None]
@@ -107,7 +114,8 @@ def _table(demand: Demand, unit: float, removed: np.ndarray) -> tuple[np.ndarray
 
     width = min(width, _MOST_ENTRIES)
     edges = removed[:, None] + (first[:, None] + np.arange(width - 2) + 0.5) * unit
-    above = np.minimum.accumulate(_survival(demand, edges - 0.5), axis=1)
+    above = np.where(edges < 0, 1, _survival(demand, np.maximum(edges, 0) - 0.5))
+    above = np.minimum.accumulate(above, axis=1)
     rest = np.where(edges[:, -1] < high, above[:, -1], 0)
     pmf = np.pad(-np.diff(above, axis=1, prepend=1), ((0, 0), (0, 2)))
     missing = (demand.moments()[0] - removed) / unit - first - pmf @ np.arange(width)

@@ -75,23 +75,27 @@ class Scale:
         stock = self.batch.initial_stock + np.minimum(open_orders[:, 0], 0)
         return stock / self.unit, np.maximum(open_orders, 0) / self.unit[:, None]
 
+    @property
+    def _net_removed(self) -> np.ndarray:
+        """An open order is rounded up to whole units, and its period's demand grows to match."""
+        open_orders = self.supplies()[1]
+        return self.removed - (np.ceil(open_orders) - open_orders) * self.unit[:, None]
+
     def reduced(self) -> Batch:
         batch, unit = self.batch, self.unit
         stock, open_orders = self.supplies()
-        # Rounding the running total keeps the errors from adding up.
-        supplied = np.diff(np.round(np.cumsum(open_orders, axis=1)), axis=1, prepend=0)
         pack = np.where(batch.pack_size >= unit, np.round(batch.pack_size / unit), 1)
         smallest = np.maximum(np.round(lots.smallest_order(batch) / unit), 1)
         largest = np.maximum(np.round(lots.largest_order(batch) / unit), smallest)
         return replace(
             batch,
-            demand=in_units(batch.demand, unit, self.removed),
+            demand=in_units(batch.demand, unit, self._net_removed),
             holding_cost=batch.holding_cost * unit[:, None],
             shortage_cost=batch.shortage_cost * unit[:, None],
             unit_cost=batch.unit_cost * unit[:, None],
             salvage_value=batch.salvage_value * unit,
             initial_stock=np.round(stock).astype(np.int64),
-            open_orders=supplied.astype(np.int64),
+            open_orders=np.ceil(open_orders).astype(np.int64),
             pack_size=pack.astype(np.int64),
             min_order=smallest.astype(np.int64),
             max_order=np.where(np.isfinite(batch.max_order), largest, np.nan),
@@ -101,7 +105,7 @@ class Scale:
     def _offsets(self) -> tuple[np.ndarray, np.ndarray]:
         """What turns a reduced position, and a reduced order-up-to level, into the real one."""
         batch, unit = self.batch, self.unit
-        total = np.pad(np.cumsum(self.removed, axis=1), ((0, 0), (1, 0)))
+        total = np.pad(np.cumsum(self._net_removed, axis=1), ((0, 0), (1, 0)))
         end = np.minimum(np.arange(batch.periods) + batch.lead_time[:, None] + 1, batch.periods)
         covered = np.take_along_axis(total, end, axis=1) - total[:, :-1]
         # An order ends on average half a pack above its target, in either problem.
@@ -113,7 +117,7 @@ class Scale:
         position, target = self._offsets()
         unit = self.unit[:, None]
         high = np.round(rules[2] * unit + target)
-        low = np.floor((rules[1] + 0.5) * unit) + position + self.bought
+        low = np.floor((rules[1] + 0.5) * unit + position) + self.bought
         low, high = (np.clip(level, -(2.0**61), LARGEST).astype(np.int64) for level in (low, high))
         return rules[0], np.minimum(low, high - 1), high
 

@@ -13,7 +13,7 @@ SEASON = np.array([1.1, 0.8, 0.6, 1.4])
 COSTS = {"holding_cost": 1, "shortage_cost": 9}
 
 
-@pytest.mark.parametrize("unit", [1, 7.5, 400])
+@pytest.mark.parametrize(("unit", "added"), [(1, 0), (7.5, 0), (400, 0), (400, 333.3)])
 @pytest.mark.parametrize(
     "demand",
     [
@@ -26,10 +26,10 @@ COSTS = {"holding_cost": 1, "shortage_cost": 9}
         rss.Quantiles([0.1, 0.9], [[[900, 4000], [0, 30], [5, 5]]]),
     ],
 )
-def test_larger_units_keep_the_mean_and_nearly_the_variance(demand, unit):
+def test_larger_units_keep_the_mean_and_nearly_the_variance(demand, unit, added):
     mean, variance = demand.moments()
     unit = max(unit, np.sqrt(variance.max()) / 512)
-    removed = demand.window(1e-12)[0] // 2
+    removed = demand.window(1e-12)[0] // 2 - added
     coarse_mean, coarse_variance = in_units(demand, np.array([unit]), removed).moments()
     np.testing.assert_allclose(coarse_mean * unit + removed, mean, rtol=1e-6, atol=1e-6 * unit)
     assert (coarse_variance * unit**2 <= variance * 1.001 + unit**2 / 2).all()
@@ -97,6 +97,25 @@ def test_a_reduced_grid_is_within_a_thousandth_of_the_unit_grid(monkeypatch):
     np.testing.assert_allclose(estimate, exact.expected_cost, rtol=2e-4)
     true_cost = rss.evaluate(problem, reduced.policy).expected_cost
     np.testing.assert_allclose(reduced.expected_cost, true_cost, rtol=2e-4)
+
+
+def test_open_orders_that_are_not_whole_units_keep_their_worth(monkeypatch):
+    """Every unit of an open order saves a dear shortage for as long as the lead time lasts."""
+    supplied = np.outer(np.arange(500, 512), [1, 1, 0, 0])
+    problem = rss.Problem(
+        rss.Normal(np.full((12, 4), 900.0), 250),
+        order_cost=900,
+        review_cost=30,
+        lead_time=2,
+        open_orders=supplied,
+        **COSTS,
+    )
+    with monkeypatch.context() as patch:
+        patch.setattr(scale, "_EXACT_WORK", 0)
+        reduced = rss.solve(problem, "heuristic")
+    assert set(reduced.status) == {rss.Status.REDUCED}
+    true_cost = rss.evaluate(problem, reduced.policy).expected_cost
+    np.testing.assert_allclose(reduced.expected_cost, true_cost, rtol=5e-5)
 
 
 def test_an_item_that_no_grid_can_resolve_is_flagged(monkeypatch):
