@@ -59,6 +59,20 @@ def shifted(values: jax.Array, by: jax.Array, fill: jax.Array | float) -> jax.Ar
     return window(padded, by, len(values))
 
 
+def _totals_outward(up: jax.Array, down: jax.Array) -> tuple[jax.Array, jax.Array]:
+    """Running totals: of `up` from its first entry, and of `down` from its last.
+
+    Doubling the span in a loop compiles and runs several times faster than `cumsum` on a CPU.
+    """
+
+    def double(step: jax.Array, totals: tuple) -> tuple[jax.Array, jax.Array]:
+        (up, down), span = totals, jnp.int32(1 << step)
+        lower = window(jnp.concatenate([jnp.zeros_like(up), up]), len(up) - span, len(up))
+        return up + lower, down + shifted(down, span, 0)
+
+    return lax.fori_loop(0, (len(up) - 1).bit_length(), double, (up, down))
+
+
 def targets(item: Item, period: Period, values: jax.Array) -> jax.Array:
     """The cost of each level as an order-up-to level.
 
@@ -75,8 +89,8 @@ def targets(item: Item, period: Period, values: jax.Array) -> jax.Array:
         centre = jnp.where(allowed, costs, jnp.inf).argmin()
         mean = jnp.where((index >= centre) & (index < centre + pack), costs, 0).sum()
         above = jnp.where(index >= centre, steps, 0)
-        costs = mean / pack.astype(costs.dtype) + jnp.cumsum(above) - above
-        costs -= lax.cumsum(jnp.where(index < centre, steps, 0), reverse=True)
+        rise, fall = _totals_outward(above, jnp.where(index < centre, steps, 0))
+        costs = mean / pack.astype(costs.dtype) + (rise - above) - fall
     return jnp.where(allowed, costs, jnp.inf)
 
 
@@ -99,8 +113,7 @@ def decide(item: Item, period: Period, row: Row, chances: jax.Array | None = Non
         reorder = jnp.where(saving > 0, index, -1).max()
     else:
         saving *= 1 if chances is None else chances + 1e-6 / len(index)
-        wasted = jnp.cumsum(jnp.maximum(-saving, 0))
-        missed = lax.cumsum(jnp.maximum(saving, 0), reverse=True)
+        wasted, missed = _totals_outward(jnp.maximum(-saving, 0), jnp.maximum(saving, 0))
         regret = jnp.append(missed, 0) + jnp.append(0, wasted)
         reorder = jnp.minimum(regret.argmin().astype(jnp.int32), order_up_to) - 1
     values = period.review_cost + jnp.where(index <= reorder, ordering, row.values)

@@ -13,7 +13,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jax.sharding import Mesh, NamedSharding, PartitionSpec, SingleDeviceSharding
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from rss_jax.solver import xla_cpu
 from rss_jax.solver.shapes import Shape, round_up
@@ -69,16 +69,14 @@ def compiled(machine: Machine, kernel: Kernel, levels: int, rows: int) -> Any:
     function = partial(xla_cpu.as_one_function, partial(_one_by_one, sized))
     if machine.wide:
         function = partial(_all_at_once, sized)
-    sharding: Any = SingleDeviceSharding(machine.devices[0])
+    mesh, by_item = Mesh(np.array(machine.devices), "items"), PartitionSpec("items")
     if len(machine.devices) > 1:
-        mesh, by_item = Mesh(np.array(machine.devices), "items"), PartitionSpec("items")
         # Unchecked, since scans start from constants and go on with values that vary by shard.
         function = jax.shard_map(
             function, mesh=mesh, in_specs=by_item, out_specs=by_item, check_vma=False
         )
-        sharding = NamedSharding(mesh, by_item)
     options = xla_cpu.options() if machine.devices[0].platform == "cpu" else None
-    return jax.jit(function, in_shardings=sharding, compiler_options=options)
+    return jax.jit(function, in_shardings=NamedSharding(mesh, by_item), compiler_options=options)
 
 
 def _one_by_one(kernel: Kernel, wanted: jax.Array, inputs: Any) -> Any:

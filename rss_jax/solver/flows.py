@@ -71,10 +71,26 @@ def _layout(
     """The catalogue less its surplus stock, the kernels' rules, their grids, and that surplus."""
     rules = from_user(catalogue, user_rules)
     catalogue, surplus = catalogue.without_surplus(rules.reorder.max(axis=1).clip(0) + 2)
-    lowest = np.where(catalogue.loses_sales, catalogue.floor, rules.reorder.min(axis=1))
+    # One level stands for all those that order alike. With lots, each level orders its own amount.
+    deepest = np.maximum(_least_at_reviews(catalogue, rules) - 2, catalogue.floor)
+    alike = np.maximum(rules.reorder.min(axis=1), deepest)
+    lowest = np.where(lots.has_lots(catalogue.batch), deepest, alike)
+    lowest = np.where(catalogue.loses_sales, catalogue.floor, lowest)
     top = rules.order_up_to.max(axis=1) + lots.smallest_order(catalogue.batch)
     top = np.maximum(top, np.maximum(catalogue.opening_level + 1, catalogue.supply))
     return catalogue, rules, Grids(np.minimum(lowest, -1), top, np.ones_like(top)), surplus
+
+
+def _least_at_reviews(catalogue: Catalogue, rules: Rules) -> np.ndarray:
+    """No review finds a lower level than this."""
+    most = lots.largest_order(catalogue.batch).astype(float)
+    level, least = catalogue.opening_level.astype(float), np.zeros(len(catalogue))
+    for review, reorder, demand in zip(
+        rules.review.T, rules.reorder.T, catalogue.last.T, strict=True
+    ):
+        least = np.where(review, np.minimum(least, level), least)
+        level = np.where(review, np.clip(reorder + 1, level, level + most), level) - demand
+    return np.maximum(least, -(2.0**60)).astype(np.int64)
 
 
 def _on_grid(catalogue: Catalogue, user_rules: FlatRules, blend: Blend | None = None) -> Course:

@@ -109,8 +109,9 @@ def widen(
     top = cut_off.top & (grids.top < highest)
     bottom = cut_off.bottom & (grids.lowest > catalogue.floor)
     higher = np.minimum(grids.top + np.ceil(grids.levels * growth), highest)
+    lower = np.minimum(4 * grids.lowest - 16, grids.lowest - grids.levels // 4)
     return top | bottom | cut_off.cycle, Grids(
-        np.where(bottom, np.maximum(catalogue.floor, 4 * grids.lowest - 16), grids.lowest),
+        np.where(bottom, np.maximum(catalogue.floor, lower), grids.lowest),
         np.where(top, higher, grids.top).astype(np.int64),
         np.where(
             cut_off.cycle, np.minimum(np.ceil(grids.rows * (1 + growth)), most_rows), grids.rows

@@ -69,7 +69,10 @@ def _offer(
         plan, cut_off = chunk.output
         redo, wider = widen(catalogue[chunk.items], chunk.grids, cut_off, growth)
         again[chunk.items] = redo
-        grids.put(chunk.items, wider)
+        # A deeper grid takes its room from the padding at the top, and may so keep its shape.
+        asked, deeper = grids.take(chunk.items), chunk.grids.lowest - wider.lowest
+        top = np.where(cut_off.top, wider.top, np.maximum(asked.top, wider.top - deeper))
+        grids.put(chunk.items, wider._replace(top=top))
         best.offer(chunk.items, chunk.grids, plan, valid=~redo)
         progress(int((~redo).sum()))
     return np.flatnonzero(again)

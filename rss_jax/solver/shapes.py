@@ -20,6 +20,7 @@ COMPILATION = 8e9
 """The cost of compiling a shape, in multiply-adds."""
 
 _ROUND = ((256, 17, 16), (32, 1, 1))  # The least levels, rows and periods of a round shape.
+_ROUND_TAPS = 2048  # Up to here, a round shape has room for any demand that its levels do.
 
 
 class Shape(NamedTuple):
@@ -29,7 +30,8 @@ class Shape(NamedTuple):
     taps: int
 
 
-_used: ContextVar[dict[Hashable, list[Shape]]] = ContextVar("used")
+_used: ContextVar[dict[Hashable, dict[Shape, float]]] = ContextVar("used")
+"""By program, the shapes compiled so far, and the arithmetic that reusing each has wasted."""
 
 
 def round_up(values: np.ndarray, steps: int, unit: np.ndarray | int = 1) -> np.ndarray:
@@ -65,19 +67,19 @@ def group(
     needs = np.stack([levels, rows], axis=1)
     sizes, cell = np.unique(needs, axis=0, return_inverse=True)
     owner = _merge(sizes.astype(float), np.bincount(cell, weight))[cell]
-    used = _used.get({}).setdefault((program, catalogue.dtype), [])
+    used = _used.get({}).setdefault((program, catalogue.dtype), {})
     groups = []
     for label in np.unique(owner):
         members = np.flatnonzero(owner == label)
         need = np.array([*needs[members].max(axis=0), periods])
         shape = _shape(catalogue[members], need, weight[members].sum() / periods, pad_rows, used)
-        used.append(shape)
+        used.setdefault(shape, 0)
         groups.append((shape, members))
     return groups
 
 
 def _shape(
-    catalogue: Catalogue, need: np.ndarray, weight: float, pad_rows: bool, used: list[Shape]
+    catalogue: Catalogue, need: np.ndarray, weight: float, pad_rows: bool, used: dict[Shape, float]
 ) -> Shape:
     """The shape for a group that needs these levels, rows and periods."""
 
@@ -89,17 +91,20 @@ def _shape(
         first, blocks = catalogue.windows(levels)
         return (first + BLOCK * blocks).max()
 
-    for shape in sorted(set(used), key=lambda shape: (waste(shape), shape)):
+    for shape in sorted(used, key=lambda shape: (waste(shape), shape)):
         fits = (shape[:3] >= need).all() and (pad_rows or shape.rows == need[1])
-        if fits and waste(shape) < COMPILATION and span(shape.levels) <= shape.taps:
+        if fits and used[shape] + waste(shape) < COMPILATION and span(shape.levels) <= shape.taps:
+            used[shape] += waste(shape)
             return shape
-    # A small job takes a round shape, which a later call is likely to find compiled.
+    # A small job takes a round shape, which a later call is likely to find compiled. Where one
+    # shape has been outgrown already, more calls are likely, and more padding pays.
     for least in _ROUND:
         levels, rows, periods = np.maximum(round_up(need, 1), least).tolist()
         rows = min(round_up(need[1] - 1, 1).item() + 1, periods + 1) if pad_rows else int(need[1])
         rows = max(rows, least[1]) if pad_rows else rows
-        if waste((levels, rows, periods)) < COMPILATION / 16:
-            taps = levels + BLOCK if span(levels) <= levels + BLOCK else round_up(span(levels), 1)
+        if waste((levels, rows, periods)) < COMPILATION / (2 if used else 16):
+            roomy = min(levels, _ROUND_TAPS) + BLOCK
+            taps = roomy if span(levels) <= roomy else round_up(span(levels), 1)
             return Shape(levels, rows, periods, int(taps))
     levels, rows, periods = need.tolist()
     return Shape(levels, rows, periods, int(round_up(span(levels), 4, BLOCK)))
