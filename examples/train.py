@@ -12,9 +12,13 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-import optax
 
 import rss_jax as rss
+
+try:
+    import optax
+except ImportError:
+    raise SystemExit('This example needs optax: pip install ".[train]"') from None
 
 COSTS = {"order_cost": 20, "review_cost": 2, "holding_cost": 1, "shortage_cost": 12}
 

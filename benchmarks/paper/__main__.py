@@ -32,7 +32,7 @@ def main() -> None:
     arguments = parser.parse_args()
     parts = [arguments.only] if arguments.only else PARTS
     if "page" in parts and find_spec("matplotlib") is None:
-        parser.error("the figure needs matplotlib: pip install -e '.[benchmarks]'")
+        parser.error("the figure needs matplotlib: pip install -e '.[plot]'")
     if "page" in parts and not arguments.page.is_file():
         parser.error(f"there is no page {arguments.page} to write the results into")
     arguments.results.mkdir(parents=True, exist_ok=True)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from rss_jax.model.display import COST_PARTS, Summary, amount, percent
+from rss_jax.model.wording import counted
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +77,6 @@ class Backtest(Mapping[str, Replay]):
             amounts = [amount(total(getattr(each, name))) for name in parts]
             table.append([rule, amount(cost), *amounts, percent(rate), saving])
         periods = each.cost.shape[-1]
-        title = f"Backtest of {solved.sum():,} item(s) over {periods:,} period(s)"
+        title = f"Backtest of {counted(solved.sum(), 'item')} over {counted(periods, 'period')}"
         facts = [] if solved.all() else [("left out", f"{(~solved).sum():,} that failed")]
         return Summary(title, facts, table)

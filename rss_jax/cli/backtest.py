@@ -8,9 +8,9 @@ from rss_jax.cli import inputs
 from rss_jax.cli.console import progress_bar, say, say_failures
 from rss_jax.model.checks import InputError, count
 from rss_jax.model.options import METHODS, Options
+from rss_jax.model.wording import flag
 from rss_jax.tables.columns import FLAGS, SIDE_TABLES
 from rss_jax.tables.reading import READING, Reading
-from rss_jax.tables.wording import flag
 
 _TERMS = [name for name in FLAGS if name != "fill_rate"]
 _READING = [name for name in READING if name != "first_period"]

@@ -7,9 +7,10 @@ import numpy as np
 
 from rss_jax.cli import inputs
 from rss_jax.cli.console import progress_bar, say, say_failures
+from rss_jax.model.checks import InputError
 from rss_jax.model.options import METHODS, Options
+from rss_jax.model.wording import counted
 from rss_jax.solver.check import SAMPLE, TIME_LIMIT, Check, check_groups, check_options
-from rss_jax.tables.wording import counted
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -52,7 +53,13 @@ def run(arguments: argparse.Namespace) -> int:
 
     from rss_jax.tables.solving import for_method
 
-    catalogue = for_method(catalogue, "bnb")
+    try:
+        catalogue = for_method(catalogue, "bnb")
+    except InputError as error:
+        raise InputError(
+            "check compares with branch and bound, which takes no supply terms. For such items, "
+            f"read the gap in the summary of `solve --method optimal`. Here,\n{error}"
+        ) from None
     groups = [(group.items, group.problem) for group in catalogue.groups]
     with progress_bar(min(arguments.sample, sum(len(items) for items, _ in groups))) as progress:
         result = check_groups(groups, *options, progress)

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 from rss_jax.cli import inputs
 from rss_jax.cli.console import progress_bar, say, say_failures
+from rss_jax.model.wording import counted
 from rss_jax.tables.columns import REORDER_WHEN
-from rss_jax.tables.wording import counted
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -72,15 +72,21 @@ def _totals(comparison: "pa.Table") -> str:
     from rss_jax.tables.comparison import MISSES_TARGET
 
     both = comparison.filter(comparison["saving"].is_valid())
-    now, new, saving = (
-        sum(both[name].to_pylist()) for name in ("expected_cost", "new_expected_cost", "saving")
-    )
+    names = "expected_cost", "new_expected_cost", "saving", "saving_from_end_stock"
+    now, new, saving, from_end = (sum(both[name].to_pylist()) for name in names)
     share = f" ({abs(saving) / now:.1%})" if now > 0 else ""
     change = f"saves {saving:,.2f}" if saving >= 0 else f"adds {-saving:,.2f}"
     text = (
         f"Compared {len(both):,} of {counted(len(comparison), 'item')}. The present policy has an "
         f"expected cost of {now:,.2f} and a new one {new:,.2f}: switching {change}{share}."
     )
+    if abs(from_end) > abs(saving) / 100:
+        more = "more" if from_end > 0 else "less"
+        text += (
+            f" But the present policy pays {abs(from_end):,.2f} {more}"
+            " for stock that is left or still on order when the horizon ends. Without that, the "
+            f"saving is {saving - from_end:,.2f}."
+        )
     if short := sum(message.startswith(MISSES_TARGET) for message in both["message"].to_pylist()):
         text += f" The present policy misses the fill-rate target of {counted(short, 'item')}."
     return text

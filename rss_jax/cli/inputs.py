@@ -9,9 +9,9 @@ from rss_jax.cli.console import say
 from rss_jax.model.checks import InputError
 from rss_jax.model.options import METHODS, Options
 from rss_jax.model.problem import PACK_ROUNDINGS
+from rss_jax.model.wording import flag
 from rss_jax.tables.columns import FLAGS, ROUNDING, SIDE_TABLES, shown_default
 from rss_jax.tables.reading import READING, Reading
-from rss_jax.tables.wording import flag
 
 if TYPE_CHECKING:
     from rss_jax.tables.catalogue import Catalogue

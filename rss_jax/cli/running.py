@@ -8,7 +8,7 @@ from typing import Any
 
 from rss_jax.cli.console import say
 from rss_jax.model.checks import InputError
-from rss_jax.tables.wording import counted
+from rss_jax.model.wording import counted
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -5,8 +5,8 @@ import argparse
 from rss_jax.cli import inputs, running
 from rss_jax.cli.console import progress_bar, say, say_failures
 from rss_jax.model.checks import InputError
+from rss_jax.model.wording import counted
 from rss_jax.tables.columns import REORDER_WHEN
-from rss_jax.tables.wording import counted
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

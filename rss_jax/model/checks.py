@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rss_jax.model.pytrees import is_traced, namespace
+from rss_jax.model.wording import counted
 
 LARGEST = 1e15
 """The largest magnitude of any input. Whole numbers up to here are exact in float64."""
@@ -97,7 +98,7 @@ def require(
     if first.period is not None:
         places.append(f"period {first.period}")
     where = f" for {', '.join(places)} (counting from 0)" if places else ""
-    others = f"; {len(faults) - 1} more item(s) break this rule" if len(faults) > 1 else ""
+    others = f"; likewise for {counted(len(faults) - 1, 'more item')}" if len(faults) > 1 else ""
     raise InputError(f"{argument} {first.reason}{where}{others}", faults)
 
 

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from rss_jax.model.checks import item_name
+from rss_jax.model.wording import counted
 
 if TYPE_CHECKING:
     from rss_jax.model.evaluation import Evaluation
@@ -90,7 +91,7 @@ def of_policy(policy: "Policy") -> Summary:
     review = np.asarray(policy.review)
     title = _title("Policy", review.shape)
     if review.ndim == 1:
-        return Summary(f"{title}, with {_counted(review.sum(), 'review')}", (), _reviews(policy))
+        return Summary(f"{title}, with {counted(review.sum(), 'review')}", (), _reviews(policy))
     rules = [
         np.reshape(rule, (-1, review.shape[-1]))
         for rule in (review, policy.reorder_level, policy.order_up_to)
@@ -128,7 +129,7 @@ def of_solution(solution: "Solution") -> Summary:
         if not np.isnan(solution.fill_rate):
             price = f"found with a shortage cost of {amount(solution.shortage_cost)}"
             facts.append(("fill rate", f"{percent(solution.fill_rate)}, {price}"))
-        facts.append(("order now", _counted(order[0], "unit")))
+        facts.append(("order now", counted(order[0], "unit")))
         if not np.any(solution.policy.review):
             facts.append(("reviews", "none"))
         return Summary(title, facts, _reviews(solution.policy))
@@ -138,7 +139,7 @@ def of_solution(solution: "Solution") -> Summary:
     facts = [("status", counts)] if status else []
     if ok.any():
         facts.append(("expected cost", f"{amount(cost[ok].sum())} in all{_among(ok, 'a policy')}"))
-        orders = f"{_counted(order[ok].sum(), 'unit')} of {_counted((order[ok] > 0).sum(), 'item')}"
+        orders = f"{counted(order[ok].sum(), 'unit')} of {counted((order[ok] > 0).sum(), 'item')}"
         facts.append(("order now", orders))
     if bounded.any():
         worst = int(np.nanargmax(gap))
@@ -163,7 +164,7 @@ def of_evaluation(evaluation: "Evaluation") -> Summary:
     shape = np.shape(evaluation.expected_stock)
     title = _title(type(evaluation).__name__, shape)
     if runs := getattr(evaluation, "runs", None):
-        title += f", from {_counted(runs, 'run')}"
+        title += f", from {counted(runs, 'run')}"
     cost, error, demand, rate = (
         np.ravel(getattr(evaluation, name))
         for name in ("expected_cost", "standard_error", "expected_demand", "fill_rate")
@@ -176,7 +177,7 @@ def of_evaluation(evaluation: "Evaluation") -> Summary:
     if len(shape) == 1 and error[0] > 0:
         total += f", estimated, with a standard error of {amount(error[0])}"
     elif (error > 0).any():
-        total += f", estimated for {_counted((error > 0).sum(), 'item')}"
+        total += f", estimated for {counted((error > 0).sum(), 'item')}"
     facts = [("expected cost", total)]
     parts = {label: part.ravel()[ok].sum() for label, part in cost_parts(evaluation).items()}
     width = max(len(amount(part)) for part in parts.values())
@@ -231,13 +232,9 @@ def _table(header: list[str], count: int, row: Callable[[int], list[str]]) -> li
 
 
 def _title(kind: str, shape: tuple[int, ...]) -> str:
-    items = _counted(np.prod(shape[:-1], dtype=int), "item")
-    return f"{kind} for {items} over {_counted(shape[-1], 'period')}"
-
-
-def _counted(count: Any, noun: str) -> str:
-    return f"{count:,.0f} {noun}{'s' * int(count != 1)}"
+    items = counted(np.prod(shape[:-1], dtype=int), "item")
+    return f"{kind} for {items} over {counted(shape[-1], 'period')}"
 
 
 def _among(included: np.ndarray, what: str) -> str:
-    return "" if included.all() else f", for the {_counted(included.sum(), 'item')} with {what}"
+    return "" if included.all() else f", for the {counted(included.sum(), 'item')} with {what}"

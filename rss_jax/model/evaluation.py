@@ -106,3 +106,17 @@ def figures(
     }
     shape = (len(batch),) if shape is None else shape
     return {name: value.reshape(shape + value.shape[1:])[()] for name, value in values.items()}
+
+
+def paid_ahead(batch: Batch, evaluation: Evaluation) -> np.ndarray:
+    """The part of a flat batch's costs that buys for after the horizon and is not refunded.
+
+    That is the stock left less the backlog, at the last price, and the orders still on their way.
+    """
+    batch = batch.present_value()
+    backlog = batch.backorder_fraction * evaluation.expected_shortage[:, -1]
+    left = batch.unit_cost[:, -1] * (evaluation.expected_stock[:, -1] - backlog)
+    late = np.arange(batch.periods) + batch.lead_time[:, None] >= batch.periods
+    spent = batch.unit_cost * evaluation.expected_order
+    spent += batch.order_cost * evaluation.order_probability
+    return left - evaluation.salvage_value + (late * spent).sum(axis=1)

@@ -10,6 +10,7 @@ import numpy as np
 from rss_jax.model import display
 from rss_jax.model.checks import item_name
 from rss_jax.model.policy import Policy
+from rss_jax.model.wording import counted
 
 
 class Status(IntEnum):
@@ -52,8 +53,8 @@ _MESSAGES = {
         "The cost is simulated."
     ),
     Status.TARGET_MISSED: (
-        "The fill rate cannot be met on these terms. This policy comes within 0.1 points of the "
-        "highest rate found."
+        "The fill rate cannot be met on these terms, usually for want of stock until the first "
+        "order arrives. This policy comes within 0.1 points of the highest rate found."
     ),
     Status.REDUCED: (
         "Solved on a reduced grid because of its size. The cost is good to 0.1%, "
@@ -69,12 +70,18 @@ _MESSAGES = {
 }
 
 
+def about(items: np.ndarray, batch_shape: tuple[int, ...]) -> str:
+    """The start of a warning, which names a few of these items of a batch."""
+    if not batch_shape:
+        return ""
+    names = ", ".join(item_name(item, batch_shape) for item in items[:5])
+    return f"{counted(len(items), 'item')} ({names}{', ...' * (len(items) > 5)}): "
+
+
 def warn_of_failures(status: np.ndarray, batch_shape: tuple[int, ...]) -> None:
     for failure in (Status(code) for code in np.unique(status) if not Status(code).ok):
         items = np.flatnonzero(status == failure)
-        names = ", ".join(item_name(item, batch_shape) for item in items[:5])
-        who = f"{len(items)} item(s), starting with {names}: " if batch_shape else ""
-        warnings.warn(who + failure.message, UserWarning, stacklevel=3)
+        warnings.warn(about(items, batch_shape) + failure.message, UserWarning, stacklevel=3)
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,6 +14,7 @@ from rss_jax.model.checks import InputError, count
 from rss_jax.model.options import Options
 from rss_jax.model.problem import Problem
 from rss_jax.model.solution import Solution, Status, relative_gap
+from rss_jax.model.wording import counted
 
 SAMPLE = 20
 TIME_LIMIT = 60.0
@@ -63,7 +64,8 @@ class Check:
         return np.where(np.abs(gap) <= ROUNDING, 0, gap)
 
     def __str__(self) -> str:
-        lines = [f"Method {self.method!r} against branch and bound, on {len(self.items)} item(s)"]
+        sample = counted(len(self.items), "item")
+        lines = [f"Method {self.method!r} against branch and bound, on {sample}"]
         sound = self.checked & ~self.contradicted
         if sound.any():
             low, high = self.gap_at_least[sound], self.gap_at_most[sound]
@@ -84,15 +86,17 @@ class Check:
             ),
             (
                 self.status == Status.SOLVED,
-                "have a range of gaps, because a rule not of the (s,S) form would do better.",
+                "with a range of gaps, because a rule not of the (s,S) form would do better.",
             ),
-            (~self.checked, "are left out: they are too large for one of the solvers."),
+            (~self.checked, "left out: too large for one of the solvers."),
             (
                 self.contradicted,
-                "are left out: their cost is below the lower bound, which is a bug in rss_jax.",
+                "left out: the cost is below the lower bound, which is a bug in rss_jax.",
             ),
         )
-        lines += [f"{np.sum(which)} item(s) {note}" for which, note in notes if which.any()]
+        lines += [
+            f"{counted(np.sum(which), 'item')} {note}" for which, note in notes if which.any()
+        ]
         return "\n".join(lines)
 
 

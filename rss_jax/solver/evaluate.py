@@ -5,11 +5,10 @@ import warnings
 import numpy as np
 
 from rss_jax.model.batch import Batch
-from rss_jax.model.checks import item_name
 from rss_jax.model.evaluation import Course, Evaluation, figures
 from rss_jax.model.policy import FlatRules, Policy, checked_rules, take
 from rss_jax.model.problem import Problem
-from rss_jax.model.solution import Status, warn_of_failures
+from rss_jax.model.solution import Status, about, warn_of_failures
 from rss_jax.solver.flows import computed_course
 from rss_jax.solver.scale import ACCURACY
 from rss_jax.solver.shapes import reusing_shapes
@@ -35,8 +34,8 @@ def evaluate(problem: Problem, policy: Policy) -> Evaluation:
         ~batch.approximate & (course.error > ACCURACY * np.abs(result.expected_cost).ravel())
     )
     if len(rough):
-        who = f"{len(rough)} item(s), starting with {item_name(rough[0], shape)}: " if shape else ""
-        warnings.warn(f"{who}The cost may be out by over 0.1%; see standard_error.", stacklevel=2)
+        doubt = "The cost may be out by over 0.1%; see standard_error."
+        warnings.warn(about(rough, shape) + doubt, stacklevel=2)
     return result
 
 

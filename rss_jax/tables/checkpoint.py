@@ -18,9 +18,9 @@ import numpy as np
 
 from rss_jax.model.checks import InputError
 from rss_jax.model.options import Options
+from rss_jax.model.wording import counted, flag
 from rss_jax.tables.catalogue import Catalogue
 from rss_jax.tables.partitions import FIGURES, RULES, Answers, Partition, in_float64
-from rss_jax.tables.wording import counted, flag
 from rss_jax.tables.write import draft_of, reported, write_whole
 
 FORMAT = 1

@@ -7,6 +7,7 @@ import pyarrow as pa
 
 from rss_jax.model import lots
 from rss_jax.model.batch import Batch
+from rss_jax.model.evaluation import paid_ahead
 from rss_jax.model.policy import checked_rules
 from rss_jax.model.solution import Status
 from rss_jax.solver.evaluate import evaluate
@@ -29,6 +30,7 @@ def compared(catalogue: Catalogue, policies: Policies, solved: Solved) -> pa.Tab
     """A row an item. `saving` is empty unless both policies could be costed."""
     present = {name: np.full(len(catalogue), np.nan) for name in _FIGURES}
     target, posed = np.full(len(catalogue), np.nan), np.zeros(len(catalogue), bool)
+    from_end = -solved.paid_ahead
     for group in catalogue.groups:
         policy, batch = policies(group), Batch.of(group.problem)
         with warnings.catch_warnings():
@@ -36,13 +38,16 @@ def compared(catalogue: Catalogue, policies: Policies, solved: Solved) -> pa.Tab
             evaluation = evaluate(group.problem, policy)
         present["expected_cost"][group.items] = evaluation.expected_cost
         present["fill_rate"][group.items] = evaluation.fill_rate
+        from_end[group.items] += paid_ahead(batch, evaluation)
         rules = checked_rules(group.problem, policy)
         present["order_now"][group.items] = lots.order_now(batch, *rules)
         target[group.items], posed[group.items] = batch.fill_rate, True
 
     cost = present["expected_cost"]
     saving = cost - solved.summary["expected_cost"].to_numpy()
-    saving[abs(saving) <= _ROUNDING * abs(cost)] = 0
+    savings = {"saving": saving, "saving_from_end_stock": from_end}
+    for values in savings.values():
+        values[abs(values) <= _ROUNDING * abs(cost)] = 0
     statuses, messages = (solved.summary[name].to_pylist() for name in ("status", "message"))
     for item in np.flatnonzero(posed & np.isnan(cost)):
         statuses[item] = str(Status.TOO_LARGE)
@@ -55,4 +60,5 @@ def compared(catalogue: Catalogue, policies: Policies, solved: Solved) -> pa.Tab
         new = solved.summary[name]
         columns[name] = pa.array(values, from_pandas=True).cast(new.type)
     columns |= {f"new_{name}": solved.summary[name] for name in _FIGURES}
-    return pa.table(columns | {"saving": pa.array(saving, from_pandas=True), "message": messages})
+    columns |= {name: pa.array(values, from_pandas=True) for name, values in savings.items()}
+    return pa.table(columns | {"message": messages})

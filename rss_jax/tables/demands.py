@@ -11,9 +11,9 @@ from rss_jax.model.checks import InputError
 from rss_jax.model.demand import Demand, MatchedCounts, NegativeBinomial, Normal, Poisson
 from rss_jax.model.quantiles import Quantiles
 from rss_jax.model.samples import Samples
+from rss_jax.model.wording import counted
 from rss_jax.tables.findings import Findings
 from rss_jax.tables.forecast import WIDE, Forecast
-from rss_jax.tables.wording import counted
 
 # Quantiles this near, in standard deviations, to those of a normal only restate its mean and sd.
 _NORMAL_WITHIN = 0.1

@@ -4,7 +4,7 @@ import codecs
 import re
 
 from rss_jax.model.checks import InputError
-from rss_jax.tables.wording import quoted
+from rss_jax.model.wording import quoted
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rss_jax.model.checks import LARGEST, InputError
+from rss_jax.model.wording import counted, quoted
 from rss_jax.tables import headers
 from rss_jax.tables.findings import Findings
 from rss_jax.tables.forecast import period_labels
@@ -14,7 +15,6 @@ from rss_jax.tables.keys import Keys, key_columns, loose, match, near_miss, no_m
 from rss_jax.tables.layout import year_column
 from rss_jax.tables.numbers import Numbers, is_numeric
 from rss_jax.tables.table import Labels, Table
-from rss_jax.tables.wording import counted, quoted
 
 
 class Entries(NamedTuple):

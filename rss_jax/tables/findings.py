@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from rss_jax.tables.wording import counted
+from rss_jax.model.wording import counted
 
 
 @dataclass(eq=False)

@@ -6,6 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from rss_jax.model.checks import InputError
+from rss_jax.model.wording import counted, quoted
 from rss_jax.tables import headers, limits
 from rss_jax.tables.findings import Findings
 from rss_jax.tables.headers import plain
@@ -16,7 +17,6 @@ from rss_jax.tables.reading import Reading
 from rss_jax.tables.schedule import Schedule, schedule
 from rss_jax.tables.table import Labels, Table, combined, merged
 from rss_jax.tables.terms import Cells, shares, term_cells
-from rss_jax.tables.wording import counted, quoted
 
 WIDE = -1
 """Stands for the period columns of a wide table, taken as one column of means."""

@@ -14,6 +14,7 @@ import pyarrow.compute as pc
 
 from rss_jax.model.checks import InputError
 from rss_jax.model.options import Options
+from rss_jax.model.wording import flag
 from rss_jax.tables import cluster
 from rss_jax.tables.catalogue import Catalogue, build_catalogue
 from rss_jax.tables.columns import FLAGS, SIDE_TABLES
@@ -21,7 +22,6 @@ from rss_jax.tables.native import from_frame, like
 from rss_jax.tables.partitions import RULES, run_here
 from rss_jax.tables.reading import READING, Reading
 from rss_jax.tables.solving import Solved, solve_catalogue
-from rss_jax.tables.wording import flag
 
 _KEYWORDS = {flag(name): name for name in (*FLAGS, *READING, *SIDE_TABLES)}
 _WHOLE = (*RULES, "order_now")

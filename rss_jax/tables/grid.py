@@ -9,11 +9,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from rss_jax.model.checks import InputError
+from rss_jax.model.wording import quoted
 from rss_jax.tables import limits
 from rss_jax.tables.headers import TOTAL, is_heading, plain
 from rss_jax.tables.table import Table
 from rss_jax.tables.text import SPACE, spelt, unescaped
-from rss_jax.tables.wording import quoted
 
 TOP = 100
 """The header is sought in this many rows."""

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from rss_jax.model.checks import InputError
+from rss_jax.model.wording import quoted
 from rss_jax.tables import headers
 from rss_jax.tables.table import Labels, Table, combined
-from rss_jax.tables.wording import quoted
 
 SINGLE_ITEM = "item"
 """The id of the one item of a forecast that has no item column."""

@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass, field
 
 from rss_jax.model.checks import InputError
+from rss_jax.model.wording import flag, quoted
 from rss_jax.tables import headers, limits
 from rss_jax.tables.headers import is_index, plain
 from rss_jax.tables.keys import key_columns
@@ -13,7 +14,6 @@ from rss_jax.tables.periods import is_period
 from rss_jax.tables.reading import Reading
 from rss_jax.tables.table import Table
 from rss_jax.tables.terms import term_columns
-from rss_jax.tables.wording import flag, quoted
 
 _SUBTOTAL = re.compile(r"q[1-4]\b.*|.*[\d\W]q[1-4]|fy ?\d+|(19|20)\d\d", re.IGNORECASE)
 _QUANTILES = ("p50", "p90", "p95", "q50", "q90", "q95")

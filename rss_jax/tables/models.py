@@ -4,12 +4,12 @@ import re
 from dataclasses import dataclass, field
 
 from rss_jax.model.checks import InputError
+from rss_jax.model.wording import quoted
 from rss_jax.tables import headers
 from rss_jax.tables.headers import plain
 from rss_jax.tables.numbers import is_numeric
 from rss_jax.tables.reading import Reading
 from rss_jax.tables.table import Table
-from rss_jax.tables.wording import quoted
 
 _MODEL = r"(?:(?P<model>.+?)[-_ .]+)??"
 _BOUND = re.compile(

@@ -15,6 +15,7 @@ import numpy as np
 
 from rss_jax.model.batch import Batch
 from rss_jax.model.demand import Demand
+from rss_jax.model.evaluation import paid_ahead
 from rss_jax.model.options import Options
 from rss_jax.model.problem import TERMS, Problem
 from rss_jax.solver.evaluate import evaluate
@@ -27,7 +28,7 @@ ITEMS = 2000
 RULES = ("review", "reorder_level", "order_up_to")
 _SOLVED = ("expected_cost", "lower_bound", "gap", "order_now", "shortage_cost")
 _EVALUATED = ("expected_demand", "fill_rate", "standard_error")
-FIGURES = _SOLVED + _EVALUATED
+FIGURES = (*_SOLVED, *_EVALUATED, "paid_ahead")
 
 Answers = dict[str, np.ndarray]
 """A partition's `status`, `RULES` and `FIGURES`, each with an item axis first."""
@@ -116,6 +117,7 @@ def answer(task: Task, **options: Any) -> Answers:
                 answers[name][ok] = getattr(solution, name)[ok]
             for name in _EVALUATED:
                 answers[name][ok] = getattr(evaluation, name)
+            answers["paid_ahead"][ok] = paid_ahead(Batch.of(solved), evaluation)
     # A simulated item's demand is known exactly, and should not show the noise of its runs.
     if (simulated := np.flatnonzero(answers["standard_error"] > 0)).size:
         means, _ = task.demand.rearranged(itemgetter(simulated)).moments()

@@ -8,13 +8,13 @@ import numpy as np
 from rss_jax.model.batch import Batch
 from rss_jax.model.checks import InputError
 from rss_jax.model.policy import Policy
+from rss_jax.model.wording import counted
 from rss_jax.tables import headers
 from rss_jax.tables.catalogue import Catalogue, Group
 from rss_jax.tables.columns import REORDER_WHEN
 from rss_jax.tables.entries import Entries, entries, periods_in, required, whole_numbers
 from rss_jax.tables.numbers import numbers
 from rss_jax.tables.table import Labels, Table
-from rss_jax.tables.wording import counted
 
 Policies = Callable[[Group], Policy]
 

@@ -13,11 +13,11 @@ import numpy as np
 import pyarrow as pa
 
 from rss_jax.model.checks import InputError
+from rss_jax.model.wording import counted, quoted
 from rss_jax.tables import limits
 from rss_jax.tables.delimited import read_delimited
 from rss_jax.tables.headers import plain
 from rss_jax.tables.table import Table, from_arrow
-from rss_jax.tables.wording import counted, quoted
 
 STANDARD_STREAM = "-"
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from rss_jax.model.checks import InputError
-from rss_jax.tables.wording import flag, quoted
+from rss_jax.model.wording import flag, quoted
 
 
 def _option(meaning: str, **flag: Any) -> Any:

@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from rss_jax.backtesting.settings import gaps
 from rss_jax.model.checks import InputError
+from rss_jax.model.wording import counted, quoted
 from rss_jax.tables import headers, limits
 from rss_jax.tables.catalogue import Catalogue, build_catalogue
 from rss_jax.tables.columns import COLUMNS
@@ -22,7 +23,6 @@ from rss_jax.tables.reading import Reading
 from rss_jax.tables.schedule import schedule
 from rss_jax.tables.table import Labels, Table
 from rss_jax.tables.terms import note_unused
-from rss_jax.tables.wording import counted, quoted
 
 _SEASONS = {"daily": 7, "weekly": 52, "monthly": 12, "quarterly": 4}
 _SOLD = (*headers.ACTUAL, "sales", "unitssold", "sold", *headers.QUANTITY)

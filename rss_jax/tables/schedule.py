@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from rss_jax.model.checks import InputError
+from rss_jax.model.wording import counted, quoted
 from rss_jax.tables import limits
 from rss_jax.tables.findings import Findings
 from rss_jax.tables.periods import Timeline, spacing, timeline
 from rss_jax.tables.reading import Reading
 from rss_jax.tables.table import Labels, Table
 from rss_jax.tables.text import spelt
-from rss_jax.tables.wording import counted, quoted
 
 # Months, 4-4-5 calendars and clock changes vary a step by less than this; a gap doubles it.
 _UNEVEN = 1.5

@@ -33,6 +33,7 @@ class Solved(NamedTuple):
     policies: pa.Table
     summary: pa.Table
     failures: dict[str, str]
+    paid_ahead: np.ndarray  # by item, for comparing with another policy
 
 
 def for_method(catalogue: Catalogue, method: str) -> Catalogue:
@@ -91,6 +92,7 @@ def _tables(catalogue: Catalogue, finished: list[tuple[Partition, Answers]]) -> 
         _policies(catalogue, np.concatenate(rules, axis=1)),
         pa.table(summary | {name: columns[name] for name in _OCCASIONAL if name in wanted}),
         {catalogue.keys.ids[k]: messages[k] for k, status in enumerate(results) if not status.ok},
+        figures["paid_ahead"],
     )
 
 

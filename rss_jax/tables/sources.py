@@ -11,12 +11,12 @@ import numpy as np
 from rss_jax.model import checks
 from rss_jax.model.checks import Fault, InputError
 from rss_jax.model.problem import PACK_ROUNDINGS, Problem
+from rss_jax.model.wording import counted, flag, quoted
 from rss_jax.tables.columns import COLUMNS, ROUNDING, shown_default
 from rss_jax.tables.demands import Part
 from rss_jax.tables.findings import Findings
 from rss_jax.tables.forecast import Forecast
 from rss_jax.tables.terms import Cells
-from rss_jax.tables.wording import counted, flag, quoted
 
 _PAIRS = [(name, term.alternative) for name, term in COLUMNS.items() if term.alternative]
 _RIVALS = dict(_PAIRS) | {other: name for name, other in _PAIRS}

@@ -3,6 +3,7 @@
 import numpy as np
 
 from rss_jax.model.checks import InputError
+from rss_jax.model.wording import counted
 from rss_jax.tables import headers
 from rss_jax.tables.entries import Entries, entries, periods_in, required, whole_numbers
 from rss_jax.tables.findings import Findings
@@ -10,7 +11,6 @@ from rss_jax.tables.horizon import Horizon
 from rss_jax.tables.keys import Keys
 from rss_jax.tables.numbers import numbers
 from rss_jax.tables.table import Table
-from rss_jax.tables.wording import counted
 
 
 def units_due(

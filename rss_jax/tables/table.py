@@ -10,9 +10,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from rss_jax.model.checks import InputError
+from rss_jax.model.wording import quoted
 from rss_jax.tables.headers import plain
 from rss_jax.tables.text import spelt, unescaped
-from rss_jax.tables.wording import quoted
 
 
 class Labels(NamedTuple):

@@ -8,13 +8,13 @@ import numpy as np
 
 from rss_jax.model.checks import InputError
 from rss_jax.model.problem import PACK_ROUNDINGS
+from rss_jax.model.wording import counted, quoted
 from rss_jax.tables.columns import COLUMNS, FLAGS, ROUNDING
 from rss_jax.tables.findings import Findings
 from rss_jax.tables.headers import is_index, plain
 from rss_jax.tables.keys import Keys, loose, match, near_miss, no_match
 from rss_jax.tables.numbers import Numbers, is_numeric, numbers
 from rss_jax.tables.table import Table
-from rss_jax.tables.wording import counted, quoted
 
 # Other words for a term are not read as it, since their units may differ, but they are queried.
 _OTHER_WORDS = {
@@ -94,6 +94,7 @@ def note_unused(
     """
     absent = {plain(name): name for name in COLUMNS if table.find([name]) is None}
     unused = [k for k, name in enumerate(table.headers) if k not in used and not is_index(name)]
+    refusals = []
     for column in unused:
         word = plain(table.headers[column])
         meant = get_close_matches(word, absent, 1, 0.8) or [
@@ -106,10 +107,12 @@ def note_unused(
             advice = (
                 "Give them with --open-orders" if name == "open_orders" else "Rename the column"
             )
-            raise InputError(
+            refusals.append(
                 f"{table.name} has the unknown column {table.headers[column]!r}. Did you mean "
                 f"{name!r}? {advice}, or remove it."
             )
+    if refusals:
+        raise InputError("\n".join(refusals))
     if unused:
         notes.append(f"Not used from {table.name}: {quoted([table.headers[k] for k in unused])}.")
 

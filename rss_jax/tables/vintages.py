@@ -10,13 +10,13 @@ import numpy as np
 from rss_jax.backtesting.rolling import Forecasts
 from rss_jax.model.checks import InputError
 from rss_jax.model.demand import Demand
+from rss_jax.model.wording import counted, quoted
 from rss_jax.tables.demands import Part, demands
 from rss_jax.tables.findings import Findings
 from rss_jax.tables.forecast import read_forecast
 from rss_jax.tables.reading import Reading
 from rss_jax.tables.sales import Sales
 from rss_jax.tables.table import Table
-from rss_jax.tables.wording import counted, quoted
 
 CUTOFF = "cutoff"
 

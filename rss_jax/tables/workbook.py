@@ -11,12 +11,12 @@ from openpyxl.utils import range_boundaries
 from openpyxl.utils.escape import unescape
 
 from rss_jax.model.checks import InputError
+from rss_jax.model.wording import quoted
 from rss_jax.tables import limits
 from rss_jax.tables.grid import TOP, from_rows
 from rss_jax.tables.headers import plain
 from rss_jax.tables.table import Table
 from rss_jax.tables.text import STORED_NUMBER, spelt
-from rss_jax.tables.wording import quoted
 
 _MERGED = re.compile(rb'<(?:\w+:)?mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"')
 _UNCALCULATED = re.compile(rb"(?:</f>|<f [^>]*/>)(?:<v ?/>|<v></v>)?</c>")

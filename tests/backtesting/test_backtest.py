@@ -167,7 +167,7 @@ def test_the_default_forecast_takes_any_history(history):
 
 
 @pytest.mark.parametrize(
-    ("sales", "who"), [([5, 5], "^Not solved"), ([[5, 5]] * 2, "starting with 1: Not solved")]
+    ("sales", "who"), [([5, 5], "^Not solved"), ([[5, 5]] * 2, r"^1 item \(1\): Not solved")]
 )
 def test_an_item_that_cannot_be_solved_is_named_as_by_solve(sales, who, monkeypatch):
     def last_fails(ahead, method):

@@ -36,7 +36,7 @@ def test_each_sampled_item_gets_its_own_costs(forecast, tmp_path, capsys):
         assert float(row["gap_at_most"]) == pytest.approx(1 - least / cost, abs=2e-5)
     worst = max(rows, key=lambda row: float(row["gap_at_least"]))
     report = capsys.readouterr().out
-    assert "on 4 item(s)" in report
+    assert "on 4 items" in report
     assert f"found: {float(worst['gap_at_least']):.3%} on {worst['item']!r}" in report
 
 
@@ -44,14 +44,14 @@ def test_an_unfinished_search_is_reported_and_a_table_has_standard_output_alone(
     assert main(["check", str(forecast), *FLAGS, "--time-limit=0", "--summary=-"]) == 0
     out, err = capsys.readouterr()
     assert [row["status"] for row in csv.DictReader(out.splitlines())] == ["time_limit"] * 6
-    assert "6 item(s) ran out of time" in err
+    assert "6 items ran out of time" in err
 
 
 def test_a_bad_item_is_named_and_the_rest_are_checked(forecast, capsys):
     forecast.write_text(forecast.read_text() + "twice,1,3\ntwice,1,4\n")
     assert main(["check", str(forecast), *FLAGS]) == 1
     out, err = capsys.readouterr()
-    assert "on 6 item(s)" in out
+    assert "on 6 items" in out
     assert "'twice'" in err
 
 
@@ -59,3 +59,8 @@ def test_a_bad_item_is_named_and_the_rest_are_checked(forecast, capsys):
 def test_a_bad_option_is_refused(forecast, capsys, flag):
     assert main(["check", str(forecast), *FLAGS, flag]) == 2
     assert flag[2:6] in capsys.readouterr().err
+
+
+def test_a_catalogue_that_branch_and_bound_cannot_judge_is_sent_to_optimal(forecast, capsys):
+    assert main(["check", str(forecast), *FLAGS, "--lead-time=1"]) == 2
+    assert "solve --method optimal" in capsys.readouterr().err

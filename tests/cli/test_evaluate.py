@@ -103,3 +103,12 @@ def test_a_policy_that_is_cheap_by_missing_the_target_is_marked(evaluate, capsys
 def test_refusals(evaluate, capsys, policy, flags, message):
     evaluate(policy, *flags, code=2)
     assert message in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("salvage", "ahead"), [(0, 2 * 5 + 2 * 10 + 30), (2, 2 * 10 + 30)])
+def test_a_saving_that_only_puts_off_buying_is_told_apart(evaluate, salvage, ahead, capsys):
+    """The present policy ends with 5 units in stock and an order of 10 on its way."""
+    flags = ["--lead-time=1", "--initial-stock=15", "--unit-cost=2", f"--salvage-value={salvage}"]
+    (row,) = evaluate("item,min,max\nA,25,25", *flags, forecast=CERTAIN).values()
+    assert float(row["saving_from_end_stock"]) == pytest.approx(ahead)
+    assert f"pays {ahead:.2f} more for stock that is left" in capsys.readouterr().err

@@ -38,7 +38,7 @@ def overview_with(**columns):
     """Of six solved items, whose summary is given these columns."""
     forecast = pa.table({"item": np.repeat(range(6), 2), "period": [1, 2] * 6, "mean": [20] * 12})
     catalogue = build_catalogue(from_arrow("forecast", forecast, first_row=0), defaults=COSTS)
-    policies, summary, _ = solve_catalogue(catalogue, "heuristic")
+    policies, summary, *_ = solve_catalogue(catalogue, "heuristic")
     return contents(catalogue, policies, pa.table(summary.to_pydict() | columns))[0]
 
 

@@ -42,7 +42,7 @@ def test_a_search_without_time_gives_a_range_around_the_true_gap():
     assert true.gap_at_least.max() > 0.001
     assert np.all(hurried.gap_at_least <= true.gap_at_least + 1e-12)
     assert np.all(hurried.gap_at_most > true.gap_at_most)
-    assert "30 item(s) ran out of time" in str(hurried)
+    assert "30 items ran out of time" in str(hurried)
     assert "  optimal        0" in str(hurried)
 
 
@@ -50,7 +50,7 @@ def test_an_item_that_is_too_large_is_reported_and_left_out():
     mean = SMALL.demand.mean[:2] * [[1e12], [1]]
     result = rss.check(catalogue(mean), method="heuristic")
     assert result.checked.tolist() == [False, True]
-    assert "1 item(s) are left out: they are too large" in str(result)
+    assert "1 item left out: too large" in str(result)
     assert "nan" not in str(result)
 
 

@@ -156,7 +156,7 @@ def test_any_batch_shape(shape):
 
 def test_an_item_that_is_too_large_is_named_and_the_rest_are_solved(monkeypatch):
     monkeypatch.setattr("rss_jax.solver.grids.MAX_CELLS", 400)
-    with pytest.warns(UserWarning, match="1 item.*starting with 1: Not solved"):
+    with pytest.warns(UserWarning, match=r"1 item \(1\): Not solved"):
         solution = rss.solve(problem(np.array([[1, 1], [400, 400]])), "heuristic")
     assert solution.status.tolist() == [rss.Status.SOLVED, rss.Status.TOO_LARGE]
     assert np.isnan(solution.expected_cost).tolist() == [False, True]

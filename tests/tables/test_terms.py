@@ -108,6 +108,11 @@ def test_a_misspelt_column_is_caught(read, header, meant):
         read(f"item,period,mean,{header}\nA,1,1,1")
 
 
+def test_all_misspelt_columns_are_named_at_once(read):
+    with pytest.raises(rss.InputError, match=r"(?s)'initial_stock'.*'min_order'"):
+        read(FORECAST, "item,On hand,MOQ\n007,1,1\nB,1,1")
+
+
 @pytest.mark.parametrize(
     ("items", "defaults", "message"),
     [

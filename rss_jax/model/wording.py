@@ -1,6 +1,7 @@
 """How messages name flags, lists and counts."""
 
 from collections.abc import Sequence
+from typing import Any
 
 
 def flag(name: str) -> str:
@@ -13,5 +14,5 @@ def quoted(names: Sequence[str], most: int = 8) -> str:
     return shown + (f" and {len(names) - most:,} more" if len(names) > most else "")
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+def counted(count: Any, noun: str) -> str:
+    return f"{count:,.0f} {noun}{'' if count == 1 else 's'}"
