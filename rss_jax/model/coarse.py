@@ -65,7 +65,7 @@ class Tabulated(Demand):
         return listed + self.pmf[..., -1:] * (units == self.far[..., None])
 
     def _head(self, first: np.ndarray, last: np.ndarray, width: int) -> np.ndarray:
-        return self._weights(first, width)[0]
+        return self._weights(first, width)
 
 
 def in_units(demand: Demand, unit: np.ndarray, removed: np.ndarray) -> Demand:

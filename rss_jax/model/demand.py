@@ -15,6 +15,8 @@ from rss_jax.model.pytrees import Pytree, namespace
 
 Pair = tuple[np.ndarray, np.ndarray]
 
+_TABLE_CELLS = 1 << 17  # The most probabilities to work out at once, where few of them are kept.
+
 PMF_TOLERANCE = 1e-6
 """How far from 1 a pmf may sum: the rounding of float32 passes, a cut-off tail does not."""
 
@@ -71,15 +73,27 @@ class Demand(Pytree, ABC):
         with np.errstate(invalid="ignore", divide="ignore"):  # A capped row is replaced below.
             pmf = self.probabilities(first, first + kept, width)
         pmf[kept == 0] = np.arange(width) == 0
-        for cell in zip(*np.nonzero((kept > 0) & (cap < last)), strict=True):
-            one = self.rearranged(lambda field, cell=cell: field[cell][None])  # type: ignore[misc]
-            head = one._head(first[cell][None], last[cell][None], kept[cell])
-            pmf[cell][: len(head) + 1] = np.append(head, max(1 - head.sum(), 0))
+        cut = (kept > 0) & (cap < last)
+        if cut.any():
+            head = self._cells(cut)._head(first[cut], last[cut], width)
+            head *= np.arange(width) < kept[cut][:, None]
+            head[np.arange(len(head)), kept[cut]] = np.maximum(1 - head.sum(axis=1), 0)
+            pmf[cut] = head
         return pmf
 
     def _head(self, first: np.ndarray, last: np.ndarray, width: int) -> np.ndarray:
-        """The start of `probabilities`, for a forecast of one period."""
-        return self.probabilities(first, last, int(last[0] - first[0]) + 1)[0, :width]
+        """The start of `probabilities`, for a flat forecast whose windows may be far wider."""
+        head, spans = np.zeros((len(first), width)), last - first + 1
+        waiting = np.argsort(-spans)
+        while len(waiting):
+            span = int(spans[waiting[0]])
+            cells, waiting = np.split(waiting, [max(_TABLE_CELLS // span, 1)])
+            whole = self._cells(cells).probabilities(first[cells], last[cells], span)
+            head[cells, :span] = whole[:, :width]
+        return head
+
+    def _cells(self, index: Any) -> Self:
+        return self.rearranged(lambda field: field[index])
 
     def rearranged(self, change: Callable[[np.ndarray], np.ndarray]) -> Self:
         """The same forecast with `change` applied to the leading axes of every field."""
@@ -181,7 +195,7 @@ class Normal(_MeanAndSd):
         narrow = np.nonzero(~wide)
         for start in range(0, len(narrow[0]), 4096):
             cells = tuple(axis[start : start + 4096] for axis in narrow)
-            part = self.rearranged(lambda field, cells=cells: field[cells])  # type: ignore[misc]
+            part = self._cells(cells)
             first, last = part.window(1e-15)
             pmf = part.probabilities(first, last, int((last - first).max()) + 1)
             offset, variance[cells] = pmf_moments(pmf)
@@ -238,11 +252,13 @@ class NegativeBinomial(_MeanAndSd):
 
     def _head(self, first: np.ndarray, last: np.ndarray, width: int) -> np.ndarray:
         # A tiny mean with an ordinary sd has a tail of billions of units: too long to add up.
-        mean, variance = self.mean[0], self.sd[0] ** 2
-        if first[0] > 0 or variance < 2 * mean:
-            return super()._head(first, last, width)
+        long = (first == 0) & (self.sd**2 >= 2 * self.mean)
+        mean, variance = self.mean[long], self.sd[long] ** 2
         nothing = np.exp(mean**2 / (variance - mean) * np.log(mean / variance))
-        return nothing * self._weights(first, width)[0]
+        head = np.empty((len(first), width))
+        head[long] = nothing[:, None] * counts.spread_pmf(mean, variance, first[long], width)
+        head[~long] = Demand._head(self._cells(~long), first[~long], last[~long], width)
+        return head
 
 
 class MatchedCounts(NegativeBinomial):

@@ -117,3 +117,23 @@ def test_draws_follow_the_probabilities(demand):
 def test_bad_demand_is_named(build, message):
     with pytest.raises(rss.InputError, match=message):
         build()
+
+
+@pytest.mark.parametrize(
+    "demand",
+    [
+        rss.Poisson([[0, 3, 9], [14, 60, 0.1]]),
+        rss.NegativeBinomial([[0.2, 3, 9], [14, 60, 2]], [[4, 2, 9], [3, 9, 1.5]]),
+        rss.Normal([[0, 3, 9], [14, 60, 2]], 4),
+        rss.Quantiles([0.1, 0.9], [[[0, 9], [2, 30], [5, 5]]] * 2),
+    ],
+)
+def test_demand_above_a_cap_is_moved_onto_it(demand):
+    first, last = demand.window(1e-12)
+    cap = np.array([[8], [13]])
+    whole = demand.probabilities(first, last, int((last - first).max()) + 1)
+    expected = np.zeros((2, 3, 16))
+    for cell in np.ndindex(2, 3):
+        top = max(cap[cell[0], 0] - first[cell], 0)
+        np.add.at(expected[cell], np.minimum(np.arange(whole.shape[-1]), top), whole[cell])
+    np.testing.assert_allclose(demand.capped(first, last, cap, 16), expected, atol=1e-11)
