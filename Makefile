@@ -1,6 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# Packages are installed without bytecode, which is quicker if each module keeps it on first use.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test notebooks
 
