@@ -62,7 +62,7 @@ def shifted(values: jax.Array, by: jax.Array, fill: jax.Array | float) -> jax.Ar
 def _totals_outward(up: jax.Array, down: jax.Array) -> tuple[jax.Array, jax.Array]:
     """Running totals: of `up` from its first entry, and of `down` from its last.
 
-    Doubling the span in a loop compiles and runs several times faster than `cumsum` on a CPU.
+    Doubling the span in a loop compiles and runs faster than `cumsum` on a CPU.
     """
 
     def double(step: jax.Array, totals: tuple) -> tuple[jax.Array, jax.Array]:

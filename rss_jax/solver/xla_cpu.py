@@ -13,7 +13,7 @@ _OPTIONS = {
     "xla_cpu_enable_concurrency_optimized_scheduler": False,
     "xla_cpu_enable_fast_min_max": True,  # The kernels never compare a NaN.
     "xla_cpu_prefer_vector_width": 512,
-    # Library calls are slower at these sizes, and cannot be part of one function.
+    # A library call cannot be part of the one function that `as_one_function` asks for.
     "xla_cpu_experimental_ynn_fusion_type": "",
 }
 
