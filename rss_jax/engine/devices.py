@@ -7,16 +7,16 @@ shard of the chunk; items are independent, so the shards never communicate.
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
-from functools import cache, partial
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from rss_jax.engine import xla_cpu
+from rss_jax.engine.compiling import call_compiled
 from rss_jax.engine.shapes import Shape, round_up
 from rss_jax.kernels.item import replaced
 
@@ -58,33 +58,35 @@ class Machine(NamedTuple):
             size = min(size, _CPU_WORK // (periods * rows * levels * min(taps, 256)))
         return int(max(size, 1)) * len(self.devices)
 
-    def call(self, kernel: Kernel, shape: Shape, count: int, inputs: Any) -> Any:
-        """The kernel on a chunk, of which only the first `count` items are wanted."""
+    def call(self, kernel: Kernel, shape: Shape, count: int, inputs: Any, load: float) -> Any:
+        """The kernel on a chunk, of which only the first `count` items are wanted.
+
+        `load` is about how many multiply-adds this and its fellow chunks come to.
+        """
         wanted = np.arange(len(inputs[0].end)) < count
+        program = Program(kernel, shape.levels, shape.rows, self.wide)
         with _without_callers_mesh():
-            return compiled(self, kernel, shape.levels, shape.rows)(wanted, inputs)[1]
+            return call_compiled(program, self.devices, (wanted, inputs), load)[1]
+
+
+class Program(NamedTuple):
+    """A function of flags for the wanted items and their inputs. Its second output is theirs."""
+
+    kernel: Kernel
+    levels: int
+    rows: int
+    wide: bool
+
+    def __call__(self, wanted: jax.Array, inputs: Any) -> Any:
+        sized = partial(self.kernel, levels=self.levels, rows=self.rows)
+        if self.wide:
+            return _all_at_once(sized, wanted, inputs)
+        return xla_cpu.as_one_function(partial(_one_by_one, sized), wanted, inputs)
 
 
 def _without_callers_mesh() -> AbstractContextManager:
     """JAX refuses our mesh within another. It also refuses `set_mesh` under a caller's `grad`."""
     return nullcontext() if jax.sharding.get_abstract_mesh().empty else jax.set_mesh(None)
-
-
-@cache
-def compiled(machine: Machine, kernel: Kernel, levels: int, rows: int) -> Any:
-    """A function of flags for the wanted items and their inputs. Its second output is theirs."""
-    sized = partial(kernel, levels=levels, rows=rows)
-    function = partial(xla_cpu.as_one_function, partial(_one_by_one, sized))
-    if machine.wide:
-        function = partial(_all_at_once, sized)
-    mesh, by_item = Mesh(np.array(machine.devices), "items"), PartitionSpec("items")
-    if len(machine.devices) > 1:
-        # Unchecked, since scans start from constants and go on with values that vary by shard.
-        function = jax.shard_map(
-            function, mesh=mesh, in_specs=by_item, out_specs=by_item, check_vma=False
-        )
-    options = xla_cpu.options() if machine.devices[0].platform == "cpu" else None
-    return jax.jit(function, in_shardings=NamedSharding(mesh, by_item), compiler_options=options)
 
 
 def _one_by_one(kernel: Kernel, wanted: jax.Array, inputs: Any) -> Any:

@@ -9,7 +9,7 @@ import numpy as np
 
 from rss_jax.common.threads import in_parallel
 from rss_jax.engine.devices import Kernel, Machine
-from rss_jax.engine.grids import Grids
+from rss_jax.engine.grids import OVERHEAD_TAPS, Grids
 from rss_jax.engine.packing import Kind, kinds, pack
 from rss_jax.engine.shapes import Shape, group, shared_kinds
 from rss_jax.engine.survey import Survey
@@ -30,6 +30,7 @@ class _Task(NamedTuple):
     shape: Shape
     size: int
     items: np.ndarray
+    load: float
 
 
 def run(
@@ -63,7 +64,7 @@ def run(
         # A padded period has no demand.
         inputs[0].periods.pmf[:, periods:, 0] = inputs[0].periods.blocks[:, periods:] = 1
         with jax.enable_x64(bool(survey.dtype == np.float64)):  # JAX keeps this by thread.
-            output = machine.call(kernel, shape, count, inputs)
+            output = machine.call(kernel, shape, count, inputs, task.load)
         used = Grids(lowest, lowest + shape.levels - 1, np.full(count, shape.rows))
         return Chunk(index, used, jax.tree.map(_trimmer(count, periods), output))
 
@@ -82,8 +83,10 @@ def run(
                 else max(min(size, int(_PASSES_A_CHUNK / passes[alike].mean())), 1)
             )
             first, *rest = np.array_split(alike[members], -(-len(members) // most))
-            firsts.append(_Task(kind, shape, size, first))
-            others += [_Task(kind, shape, size, part) for part in rest]
+            load = passes[alike[members]].sum() * shape.levels * shape.rows * shape.periods
+            load *= min(shape.taps, OVERHEAD_TAPS) + OVERHEAD_TAPS
+            firsts.append(_Task(kind, shape, size, first, load))
+            others += [_Task(kind, shape, size, part, load) for part in rest]
     # Each shape's first chunk comes first, so that the threads compile different shapes.
     return (chunk for chunk in in_parallel(work, firsts + others) if chunk is not None)
 

@@ -1,4 +1,4 @@
-"""The paper's heuristic, and its reweighted form, each as one backward scan over periods.
+"""The paper's heuristic, as one backward scan over periods.
 
 G[t, r](y) is the cost from period t on, at level y after ordering, if the next review is r periods
 away, and G[t, 0] is the cost of reviewing in period t. With * for convolution,
@@ -7,7 +7,6 @@ away, and G[t, 0] is the cost of reviewing in period t. With * for convolution,
 
 This is the array form of the paper's memoised cycle costs. The heuristic takes the r whose row has
 the lowest minimum, as if an order were certain, and that row's (s,S) rule gives G[t, 0].
-Reweighting takes the r that is best on average over a known distribution of the opening level.
 """
 
 from typing import NamedTuple
@@ -17,7 +16,7 @@ import jax.numpy as jnp
 from jax import lax
 
 from rss_jax.kernels.ceiling import past_review, quick_ceiling, step_ceiling, target_above
-from rss_jax.kernels.item import Item, Period, Row, Rules, indices
+from rss_jax.kernels.item import Item, Row, Rules, indices
 from rss_jax.kernels.ordering import (
     decide,
     least,
@@ -46,7 +45,7 @@ class Plan(NamedTuple):
     cost: jax.Array
 
 
-class _Step(NamedTuple):
+class Step(NamedTuple):
     base: jax.Array
     next_review: jax.Array
     reorder: jax.Array
@@ -74,14 +73,14 @@ def heuristic(
         row = ring.row(choice)
         decision = decide(item, period, row)
         plain = period.unit_cost is None and item.lots is None
-        base = best if plain else _base(item, row, decision.order_up_to)
+        base = best if plain else base_cost(item, row, decision.order_up_to)
         unseen = target_above(item, period, ceiling, levels)
         if item.lots is not None:
             # Targets near the top are left out, as their orders would pass it.
             near = indices(levels) >= levels - overshoot(item)
             costs = with_purchase(item, period, ring.envelope().values)
             unseen = jnp.minimum(unseen, jnp.where(near, costs, jnp.inf).min())
-        taken = _Step(base, ring.dates[choice], decision.reorder, decision.order_up_to)
+        taken = Step(base, ring.dates[choice], decision.reorder, decision.order_up_to)
         ring = ring.push(item, period, date, decision.row).lowered(base)
         checks = None if plain else best, None if quick else unseen, row.slope
         return (ring, past_review(period, ceiling - base), decision.reorder), (taken, *checks)
@@ -92,7 +91,7 @@ def heuristic(
     (ring, *_), (steps, best, unseen, slope) = lax.scan(
         step, start, (indices(item.horizon), periods, samples), reverse=True
     )
-    plan, first_review = _finish(item, ring, steps, item.at_start(ring.rows))
+    plan, first_review = finish(item, ring, steps, item.at_start(ring.rows))
     best = steps.base if best is None else best
     unseen = quick_ceiling(item, periods, levels) if quick else unseen
     allowed = True if periods.can_review is None else periods.can_review
@@ -103,40 +102,13 @@ def heuristic(
     )
 
 
-def reweighted(item: Item, openings: jax.Array, rows: int, longest: jax.Array) -> Plan:
-    """`openings` is `(periods, levels)`: the chance of each opening level under some policy."""
-
-    def real(ring: Ring, date: jax.Array | int, costs: jax.Array) -> jax.Array:
-        latest = jnp.clip(date + longest, ring.dates.min(), item.end)
-        return jnp.where(ring.dates > latest, jnp.inf, costs)
-
-    def step(ring: Ring, now: tuple[jax.Array, Period, jax.Array]) -> tuple[Ring, _Step]:
-        date, period, chances = now
-        ring = ring.expect(item, period)
-        decisions = jax.vmap(lambda row: decide(item, period, row, chances))(ring.rows)
-        costs = real(ring, date, (decisions.row.values * chances[None]).sum(axis=1))
-        choice = ring.choose(costs, rounding(period, costs.min()))
-        decision = jax.tree.map(lambda array: array[choice], decisions)
-        base = _base(item, ring.row(choice), decision.order_up_to)
-        taken = _Step(base, ring.dates[choice], decision.reorder, decision.order_up_to)
-        return ring.push(item, period, date, decision.row).lowered(base), taken
-
-    ring, steps = lax.scan(
-        step,
-        Ring.final(item, openings.shape[1], rows),
-        (indices(item.horizon), item.periods, openings),
-        reverse=True,
-    )
-    return _finish(item, ring, steps, real(ring, -1, item.at_start(ring.rows)))[0]
-
-
-def _base(item: Item, row: Row, order_up_to: jax.Array) -> jax.Array:
+def base_cost(item: Item, row: Row, order_up_to: jax.Array) -> jax.Array:
     """The least cost of the levels that matter. With a salvage value, rows fall all the way up."""
     matters = indices(len(row.values)) <= jnp.maximum(order_up_to, item.start)
     return least(jnp.where(matters, row.values, jnp.inf))
 
 
-def _finish(item: Item, ring: Ring, steps: _Step, costs: jax.Array) -> tuple[Plan, jax.Array]:
+def finish(item: Item, ring: Ring, steps: Step, costs: jax.Array) -> tuple[Plan, jax.Array]:
     """Pick the first review for the initial stock, and follow each review to the next."""
     tie = 4 * jnp.finfo(costs.dtype).eps * (jnp.abs(costs.min()) + jnp.abs(steps.base[0]))
     choice = ring.choose(costs, tie)

@@ -6,9 +6,11 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from rss_jax.kernels.backward import Plan, reweighted
+from rss_jax.kernels.backward import Plan, Step, base_cost, finish
 from rss_jax.kernels.forward import openings
-from rss_jax.kernels.item import Item, Rules, indices, select
+from rss_jax.kernels.item import Item, Period, Rules, indices, select
+from rss_jax.kernels.ordering import decide, rounding
+from rss_jax.kernels.ring import Ring
 
 SPARE_PERIODS = 1
 """How much longer than the plan's longest cycle a new one may be."""
@@ -52,3 +54,30 @@ def improve(item: Item, plan: Plan, enough: jax.Array, levels: int, rows: int) -
 
     start = _Search(plan, plan.rules, plan.cost, jnp.int32(_PASSES), jnp.int32(_PASSES))
     return lax.while_loop(lambda now: (now.left > 0) & (now.best.cost > enough), again, start).best
+
+
+def reweighted(item: Item, openings: jax.Array, rows: int, longest: jax.Array) -> Plan:
+    """`openings` is `(periods, levels)`: the chance of each opening level under some policy."""
+
+    def real(ring: Ring, date: jax.Array | int, costs: jax.Array) -> jax.Array:
+        latest = jnp.clip(date + longest, ring.dates.min(), item.end)
+        return jnp.where(ring.dates > latest, jnp.inf, costs)
+
+    def step(ring: Ring, now: tuple[jax.Array, Period, jax.Array]) -> tuple[Ring, Step]:
+        date, period, chances = now
+        ring = ring.expect(item, period)
+        decisions = jax.vmap(lambda row: decide(item, period, row, chances))(ring.rows)
+        costs = real(ring, date, (decisions.row.values * chances[None]).sum(axis=1))
+        choice = ring.choose(costs, rounding(period, costs.min()))
+        decision = jax.tree.map(lambda array: array[choice], decisions)
+        base = base_cost(item, ring.row(choice), decision.order_up_to)
+        taken = Step(base, ring.dates[choice], decision.reorder, decision.order_up_to)
+        return ring.push(item, period, date, decision.row).lowered(base), taken
+
+    ring, steps = lax.scan(
+        step,
+        Ring.final(item, openings.shape[1], rows),
+        (indices(item.horizon), item.periods, openings),
+        reverse=True,
+    )
+    return finish(item, ring, steps, real(ring, -1, item.at_start(ring.rows)))[0]

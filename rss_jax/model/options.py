@@ -18,19 +18,32 @@ _APPLIES_TO = {
 }
 
 
-def _ignore(items: int) -> None:
+def _ignore(items: float) -> None:
     pass
+
+
+class _WholeItems:
+    """Passes progress on to the user's function each time that it adds up to whole items."""
+
+    def __init__(self, progress: Callable[[int], object]) -> None:
+        self.progress, self.done, self.told = progress, 0.0, 0
+
+    def __call__(self, items: float) -> None:
+        self.done += items
+        if (new := math.floor(self.done + 1e-6) - self.told) > 0:
+            self.told += new
+            self.progress(new)
 
 
 @dataclass(frozen=True)
 class Options:
-    """Checked options of `solve`. `progress` is called with each number of newly finished items."""
+    """Checked options of `solve`. `progress` is told of each item's worth of work done."""
 
     method: str = "auto"
     tolerance: float = 1e-4
     time_limit: float | None = None
     memory_limit: float = 2**29
-    progress: Callable[[int], object] = _ignore
+    progress: Callable[[float], object] = _ignore
     started: float = field(default_factory=time.monotonic)
 
     @classmethod
@@ -61,7 +74,11 @@ class Options:
             raise InputError(f"tolerance is a share, so it must be below 1, but is {tolerance!r}")
         if progress is not None and not callable(progress):
             raise InputError(f"progress must be a function, but is {progress!r}")
-        return cls(method, progress=progress or _ignore, **given)
+        return cls(method, progress=_ignore if progress is None else _WholeItems(progress), **given)
+
+    def phase(self, share: float) -> "Options":
+        """Options for this share of each item's work. An item's shares must add up to 1."""
+        return replace(self, progress=lambda items: self.progress(share * items))
 
     def quiet(self, **changes: Any) -> "Options":
         """Options for an inner solve, whose items are not finished when it ends."""

@@ -17,6 +17,7 @@ from rss_jax.kernels import programs
 from rss_jax.kernels.backward import Plan
 from rss_jax.kernels.forward import Blend
 from rss_jax.kernels.item import Rules
+from rss_jax.kernels.proofs import programs as proofs
 from rss_jax.kernels.sampled import Sampling
 from rss_jax.kernels.tuning import programs as tuning
 from rss_jax.model.batch import Batch
@@ -141,7 +142,7 @@ def test_every_kernel_lowers_for_cuda_and_tpu(name, terms):
     }.get(name, ())
 
     def wide(inputs):
-        program = getattr(programs, name)
+        program = getattr(programs, name, None) or getattr(proofs, name)
         return devices._all_at_once(lambda *one: program(*one, levels=64, rows=8), None, inputs)
 
     module = exported(wide, (item, *extra))

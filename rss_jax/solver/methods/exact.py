@@ -8,7 +8,7 @@ from rss_jax.engine.devices import Machine
 from rss_jax.engine.grids import fitted
 from rss_jax.engine.runner import run
 from rss_jax.engine.survey import Survey
-from rss_jax.kernels import programs
+from rss_jax.kernels.proofs import programs
 from rss_jax.model.batch import Batch
 from rss_jax.model.lots import has_lots
 from rss_jax.model.options import Options

@@ -7,10 +7,10 @@ import numpy as np
 from rss_jax.engine.grids import Grids, feasible, fitted, widen
 from rss_jax.engine.runner import Chunk, run
 from rss_jax.engine.survey import Survey
-from rss_jax.kernels import programs
 from rss_jax.kernels.backward import CutOff
-from rss_jax.kernels.frontier import probe_count
 from rss_jax.kernels.item import BLOCK
+from rss_jax.kernels.proofs import programs
+from rss_jax.kernels.proofs.frontier import probe_count
 from rss_jax.model.options import Options
 from rss_jax.model.solution import Status
 from rss_jax.solver.methods.heuristic import offer_heuristic

@@ -9,7 +9,7 @@ from rss_jax.engine.packing import off_grid, on_grid, to_user
 from rss_jax.engine.survey import Survey
 from rss_jax.kernels.backward import Plan
 from rss_jax.kernels.item import Rules
-from rss_jax.kernels.relaxation import ROUNDINGS, Bound
+from rss_jax.kernels.proofs.relaxation import ROUNDINGS, Bound
 from rss_jax.model.lots import smallest_order
 from rss_jax.model.results import Results
 from rss_jax.model.solution import Status, relative_gap

@@ -19,7 +19,7 @@ from rss_jax.kernels.ceiling import past_review, target_above
 from rss_jax.kernels.forward import openings
 from rss_jax.kernels.item import Item, Period, Row, Rules, indices, replaced, select
 from rss_jax.kernels.ordering import least, overshoot, unit_price, with_purchase
-from rss_jax.kernels.relaxation import (
+from rss_jax.kernels.proofs.relaxation import (
     Bound,
     Floor,
     best_review,
