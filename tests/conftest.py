@@ -1,4 +1,7 @@
 import os
+import shutil
+import tempfile
+from functools import partial
 
 import jax
 import pytest
@@ -14,28 +17,28 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
-# Unrolling loops doubles the time to compile, which is most of the tests' time.
-os.environ.setdefault(
-    "XLA_FLAGS",
-    "--xla_backend_extra_options=xla_cpu_disable_loop_unrolling,xla_cpu_disable_slp_vectorizer",
-)
 jax.config.update("jax_numpy_rank_promotion", "raise")
 
 
 def pytest_configure(config):
     # Compiling is most of the tests' time, and the workers need the same kernels.
     if config.pluginmanager.has_plugin("cacheprovider"):
-        jax.config.update("jax_compilation_cache_dir", str(config.cache.mkdir("kernels")))
-        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
+        kernels = str(config.cache.mkdir("kernels"))
+    else:
+        kernels = tempfile.mkdtemp()
+        config.add_cleanup(partial(shutil.rmtree, kernels))
+    jax.config.update("jax_compilation_cache_dir", kernels)
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
+    # Child processes share the tests' kernels, not the user's.
+    os.environ["JAX_COMPILATION_CACHE_DIR"] = kernels
+    os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0.2"
 
 
 @pytest.fixture(autouse=True)
-def _scratch(tmp_path, tmp_path_factory, monkeypatch):
-    """Work in an empty folder. Child processes share the tests' kernels, not the user's."""
+def _scratch(tmp_path, monkeypatch):
+    """Work in an empty folder, which also stands in for the user's cache."""
     monkeypatch.chdir(tmp_path)
-    kernels = jax.config.jax_compilation_cache_dir or tmp_path_factory.getbasetemp() / "kernels"
-    monkeypatch.setenv("JAX_COMPILATION_CACHE_DIR", os.fspath(kernels))
-    monkeypatch.setenv("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.2")
+    monkeypatch.setenv("XDG_CACHE_HOME", os.fspath(tmp_path / "xdg"))
 
 
 @pytest.fixture

@@ -8,10 +8,11 @@ from collections.abc import Sequence
 from rss_jax import __version__
 from rss_jax.cli import backtest, cache, check, evaluate, solve
 from rss_jax.cli.console import say
+from rss_jax.cli.progress import progress_bar
 from rss_jax.common.errors import InputError
 
 COMMANDS = {"solve": solve, "evaluate": evaluate, "check": check, "backtest": backtest}
-"""Each module has a docstring, `add_arguments(parser)` and `run(arguments) -> exit code`."""
+"""Each module has a docstring, `add_arguments(parser)` and `run(arguments, bar) -> exit code`."""
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -31,9 +32,9 @@ def main(argv: Sequence[str] | None = None) -> int:
             "--no-cache", action="store_true", help="do not keep or reuse compiled kernels on disk"
         )
     arguments = parser.parse_args(argv)
-    cache.configure(wanted=not arguments.no_cache)
     try:
-        return COMMANDS[arguments.command].run(arguments)
+        with cache.configured(wanted=not arguments.no_cache), progress_bar() as bar:
+            return COMMANDS[arguments.command].run(arguments, bar)
     except InputError as error:
         say(f"rss-jax: error: {error}")
         return 2

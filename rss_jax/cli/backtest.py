@@ -5,7 +5,8 @@ from dataclasses import fields, replace
 
 from rss_jax.backtesting.settings import HORIZON, RULES, Settings
 from rss_jax.cli import shared_flags
-from rss_jax.cli.console import progress_bar, say, say_failures
+from rss_jax.cli.console import say, say_failures
+from rss_jax.cli.progress import Bar
 from rss_jax.common.errors import InputError
 from rss_jax.common.wording import flag
 from rss_jax.inputs.options import READING, Reading
@@ -64,7 +65,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     shared_flags.add_reading_arguments(parser, _READING)
 
 
-def run(arguments: argparse.Namespace) -> int:
+def run(arguments: argparse.Namespace, bar: Bar) -> int:
     from rss_jax.files.write import check_destinations, check_rows, write_tables
     from rss_jax.inputs.columns.understood import require_named
     from rss_jax.inputs.load import read_table
@@ -106,10 +107,11 @@ def run(arguments: argparse.Namespace) -> int:
     if "ledger" in given:
         check_rows(arguments.ledger, sales.values[:, plan.start :].size * len(settings.rules))
 
-    with progress_bar(len(sales.periods) - plan.start, "periods") as progress:
-        outcome = replay_tables(plan, vintages or seen, season, settings, progress)
-    results = (outcome.summary, outcome.ledger)
-    write_tables({name: table() for name, table in zip(destinations, results, strict=False)})
+    progress = bar.solving(len(sales.periods) - plan.start, "periods")
+    outcome = replay_tables(plan, vintages or seen, season, settings, progress)
+    bar.begin("writing")
+    results = zip(destinations, (outcome.summary, outcome.ledger), strict=False)
+    write_tables({name: table() for name, table in results}, before_streams=bar.close)
     failures = sales.findings.failures
     say_failures({sales.keys.ids[item]: failures[item] for item in sorted(failures)}, "the output")
     say(str(outcome.result))

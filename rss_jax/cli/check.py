@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from rss_jax.cli import shared_flags
-from rss_jax.cli.console import progress_bar, say, say_failures
+from rss_jax.cli.console import say, say_failures
+from rss_jax.cli.progress import Bar
 from rss_jax.common.errors import InputError
 from rss_jax.common.wording import counted
 from rss_jax.model.options import METHODS, Options
@@ -41,7 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--summary", help="a file for each sampled item's costs and gap")
 
 
-def run(arguments: argparse.Namespace) -> int:
+def run(arguments: argparse.Namespace, bar: Bar) -> int:
     from rss_jax.files.read import STANDARD_STREAM
     from rss_jax.files.write import check_destinations, write_tables
 
@@ -61,8 +62,9 @@ def run(arguments: argparse.Namespace) -> int:
             f"read the gap in the summary of `solve --method optimal`. Here,\n{error}"
         ) from None
     groups = [(group.items, group.problem) for group in catalogue.groups]
-    with progress_bar(min(arguments.sample, sum(len(items) for items, _ in groups))) as progress:
-        result = check_groups(groups, *options, progress)
+    progress = bar.solving(min(arguments.sample, sum(len(items) for items, _ in groups)))
+    result = check_groups(groups, *options, progress)
+    bar.close()
 
     if arguments.summary is not None:
         write_tables({arguments.summary: _summary(result, catalogue.ids)})

@@ -1,8 +1,7 @@
-"""Notes, failures and progress, all on standard error."""
+"""Notes and failures, on standard error."""
 
 import sys
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from itertools import islice
 
 _FAILURES_SHOWN = 10
@@ -19,12 +18,3 @@ def say_failures(failures: Mapping[str, str], listing: str = "--summary") -> Non
         say(f"Item {item!r} was not solved. {cause}")
     if len(failures) > _FAILURES_SHOWN:
         say(f"{len(failures) - _FAILURES_SHOWN:,} more were not solved; {listing} lists them all.")
-
-
-@contextmanager
-def progress_bar(total: int, unit: str = "items") -> Iterator[Callable[[int], object]]:
-    """A function to call with each count that is finished. It draws only on a terminal."""
-    from tqdm import tqdm
-
-    with tqdm(total=total, unit=f" {unit}", disable=None, leave=False, file=sys.stderr) as bar:
-        yield bar.update

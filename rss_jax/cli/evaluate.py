@@ -4,7 +4,8 @@ import argparse
 from typing import TYPE_CHECKING
 
 from rss_jax.cli import shared_flags
-from rss_jax.cli.console import progress_bar, say, say_failures
+from rss_jax.cli.console import say, say_failures
+from rss_jax.cli.progress import Bar
 from rss_jax.common.wording import counted
 from rss_jax.inputs.terms import REORDER_WHEN
 
@@ -36,7 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def run(arguments: argparse.Namespace) -> int:
+def run(arguments: argparse.Namespace, bar: Bar) -> int:
     from rss_jax.files.write import check_destinations, write_tables
     from rss_jax.inputs.load import read_table
     from rss_jax.inputs.present_policy import as_settings, read_policies
@@ -57,10 +58,12 @@ def run(arguments: argparse.Namespace) -> int:
     from rss_jax.jobs.solve import solve_catalogue
 
     catalogue = with_policies(catalogue, policies)
-    with progress_bar(sum(len(group.items) for group in catalogue.groups)) as progress:
-        solved = solve_catalogue(catalogue, progress=progress, **options)
+    progress = bar.solving(sum(len(group.items) for group in catalogue.groups))
+    solved = solve_catalogue(catalogue, progress=progress, **options)
+    bar.begin("evaluating")
     comparison = compared(catalogue, policies, solved)
-    write_tables({arguments.output: comparison})
+    bar.begin("writing")
+    write_tables({arguments.output: comparison}, before_streams=bar.close)
     columns = (comparison[name].to_pylist() for name in ("saving", "message"))
     rows = zip(catalogue.keys.ids, *columns, strict=True)
     failures = {item: message for item, saving, message in rows if saving is None}

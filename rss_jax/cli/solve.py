@@ -3,7 +3,8 @@
 import argparse
 
 from rss_jax.cli import running, shared_flags
-from rss_jax.cli.console import progress_bar, say, say_failures
+from rss_jax.cli.console import say, say_failures
+from rss_jax.cli.progress import Bar
 from rss_jax.common.errors import InputError
 from rss_jax.common.wording import counted
 from rss_jax.inputs.terms import REORDER_WHEN
@@ -30,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     running.add_arguments(parser)
 
 
-def run(arguments: argparse.Namespace) -> int:
+def run(arguments: argparse.Namespace, bar: Bar) -> int:
     from rss_jax.files.write import check_destinations, check_rows, write_tables
 
     options = shared_flags.method_options(arguments)
@@ -48,8 +49,8 @@ def run(arguments: argparse.Namespace) -> int:
     from rss_jax.report.page import report
 
     with running.run_options(arguments, folder) as how:
-        with progress_bar(sum(len(group.items) for group in catalogue.groups)) as progress:
-            solved = solve_catalogue(catalogue, progress=progress, **options, **how)
+        progress = bar.solving(sum(len(group.items) for group in catalogue.groups))
+        solved = solve_catalogue(catalogue, progress=progress, **options, **how)
         tables = {arguments.output: solved.policies}
         if arguments.summary is not None:
             tables[arguments.summary] = solved.summary
@@ -65,8 +66,10 @@ def run(arguments: argparse.Namespace) -> int:
                 f"that orders when {when.replace('-', ' ')} min."
             )
         if arguments.report is not None:
+            bar.begin("the report")
             tables[arguments.report] = report(catalogue, solved.policies, solved.summary)
-        write_tables(tables)
+        bar.begin("writing")
+        write_tables(tables, before_streams=bar.close)
     say_failures(solved.failures)
     cost = sum(filter(None, solved.summary["expected_cost"].to_pylist()))
     say(

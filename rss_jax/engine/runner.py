@@ -11,7 +11,7 @@ from rss_jax.common.threads import in_parallel
 from rss_jax.engine.devices import Kernel, Machine
 from rss_jax.engine.grids import OVERHEAD_TAPS, Grids
 from rss_jax.engine.packing import Kind, kinds, pack
-from rss_jax.engine.shapes import Shape, group, shared_kinds
+from rss_jax.engine.shapes import Shape, first_load, group, shared_kinds
 from rss_jax.engine.survey import Survey
 
 _PASSES_A_CHUNK = 128
@@ -85,6 +85,7 @@ def run(
             first, *rest = np.array_split(alike[members], -(-len(members) // most))
             load = passes[alike[members]].sum() * shape.levels * shape.rows * shape.periods
             load *= min(shape.taps, OVERHEAD_TAPS) + OVERHEAD_TAPS
+            load = first_load((kernel, kind, survey.dtype), shape, load)
             firsts.append(_Task(kind, shape, size, first, load))
             others += [_Task(kind, shape, size, part, load) for part in rest]
     # Each shape's first chunk comes first, so that the threads compile different shapes.

@@ -56,6 +56,11 @@ def reusing_shapes() -> Iterator[None]:
         _used.reset(token)
 
 
+def first_load(program: Hashable, shape: Shape, load: float) -> float:
+    """The load that this shape first had. A later one might have it compiled in another way."""
+    return _used.get({}).setdefault(("load", program), {}).setdefault(shape, load)
+
+
 def shared_kinds(survey: Survey, grids: Grids, items: np.ndarray, passes: np.ndarray) -> np.ndarray:
     """The kind of kernel for each of these items.
 

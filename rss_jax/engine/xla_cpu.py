@@ -8,6 +8,8 @@ import jax
 import jax.numpy as jnp
 from jax.experimental.xla_metadata import set_xla_metadata
 
+from rss_jax.engine import xla_extras
+
 _OPTIONS = {
     # Otherwise a step's many small operations hop between threads, at twice the CPU time.
     "xla_cpu_enable_concurrency_optimized_scheduler": False,
@@ -17,20 +19,39 @@ _OPTIONS = {
     "xla_cpu_experimental_ynn_fusion_type": "",
 }
 
+# Unrolling loops doubles the time to compile, and takes up to a quarter off the time to run.
+_WORTH_UNROLLING = 1e10
+
 _NEED_THE_RUNTIME = ("scatter", "sort", "top_k", "dot_general", "conv_general", "fft")
 
 
+def options_for(load: float) -> dict[str, Any]:
+    """The compiler's options for a job of about this many multiply-adds."""
+    if load >= _WORTH_UNROLLING:
+        return _OPTIONS
+    return _OPTIONS | {xla_extras.OPTION: "xla_cpu_disable_loop_unrolling"}
+
+
+def compiled(lowered: jax.stages.Lowered, options: dict[str, Any]) -> jax.stages.Compiled:
+    """Compile with those of the options that this XLA knows. Options come and go."""
+    if xla_extras.OPTION in options:
+        xla_extras.allow()
+    try:
+        return lowered.compile(options)
+    except jax.errors.JaxRuntimeError:
+        known = {name: value for name, value in options.items() if _knows(name, value)}
+        if known == options:
+            raise
+    return lowered.compile(known)
+
+
 @cache
-def options() -> dict[str, Any]:
-    """Those that this XLA knows. Options come and go."""
-    known = {}
-    for name, value in _OPTIONS.items():
-        try:
-            jax.jit(lambda: None, compiler_options={name: value}).lower().compile()
-        except jax.errors.JaxRuntimeError:
-            continue
-        known[name] = value
-    return known
+def _knows(option: str, value: Any) -> bool:
+    try:
+        jax.jit(lambda: None).lower().compile({option: value})
+    except jax.errors.JaxRuntimeError:
+        return False
+    return True
 
 
 def as_one_function(function: Callable[..., Any], *inputs: Any) -> tuple[Any, Any]:

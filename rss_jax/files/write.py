@@ -61,7 +61,9 @@ def check_rows(destination: str, rows: int) -> None:
         )
 
 
-def write_tables(tables: Mapping[str, pa.Table | str]) -> None:
+def write_tables(
+    tables: Mapping[str, pa.Table | str], before_streams: Callable[[], object] = lambda: None
+) -> None:
     """Write each table, or page of text. If any cannot be written, every file stays as it was."""
     places = {name: Path(name).resolve() for name in tables if not is_stream(name)}
     drafts = {name: draft_of(place) for name, place in places.items()}
@@ -85,6 +87,7 @@ def write_tables(tables: Mapping[str, pa.Table | str]) -> None:
             replaced.append(name)
         # Streams come last, so that a reader who closes the pipe early does not cost the files.
         for name in (name for name in tables if name not in places):
+            before_streams()
             _write_stream(tables[name], name)
     except BrokenPipeError:
         raise

@@ -6,13 +6,14 @@ import time
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from functools import partial
 from typing import Any
 
 import jax
 
 from rss_jax import __version__
+from rss_jax.common import cache_folder
 from rss_jax.common.errors import InputError
 from rss_jax.jobs.partitions import Answers, Partition, Runner, Task, answer, in_float64, keywords
 from rss_jax.model.options import Options
@@ -93,7 +94,8 @@ def _run(
     """
     waiting, left = deque(pending), sum(len(partition.items) for partition in pending)
     running: dict[Any, Partition] = {}
-    float64, last_working = in_float64(), time.monotonic()
+    float64, no_cache = in_float64(), cache_folder.is_turned_off()
+    last_working = time.monotonic()
     try:
         while waiting or running:
             threads = _threads(client)
@@ -106,7 +108,7 @@ def _run(
             while waiting and len(running) < room:
                 partition = waiting.popleft()
                 given = keywords(options, threads * len(partition.items) / left)
-                job = _sealed(partial(_answer, partition.task(), given, float64))
+                job = _sealed(partial(_answer, partition.task(), given, float64, no_cache))
                 running[client.submit(job, pure=False)] = partition
             time.sleep(_POLL)
             # A future stops being done if its worker dies now, and `result` then waits again.
@@ -168,6 +170,6 @@ def _sealed(job: Callable[[], Answers]) -> Callable[[], Answers]:
     return solve_part
 
 
-def _answer(task: Task, options: dict[str, Any], float64: bool) -> Answers:
-    with jax.enable_x64(float64):
+def _answer(task: Task, options: dict[str, Any], float64: bool, no_cache: bool) -> Answers:
+    with jax.enable_x64(float64), cache_folder.turned_off() if no_cache else nullcontext():
         return answer(task, **options)

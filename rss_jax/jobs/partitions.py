@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from rss_jax.common.activity import doing
 from rss_jax.inputs.catalogue import Catalogue, Group
 from rss_jax.model.batch import Batch
 from rss_jax.model.demand.base import Demand
@@ -112,7 +113,8 @@ def answer(task: Task, **options: Any) -> Answers:
         answers = {name: np.full(len(solution.status), np.nan) for name in FIGURES}
         if len(ok):
             solved = problem if len(ok) == len(solution.status) else Batch.of(problem)[ok].problem()
-            evaluation = evaluate(solved, solution.policy[ok])
+            with doing("evaluating"):
+                evaluation = evaluate(solved, solution.policy[ok])
             for name in _SOLVED:
                 answers[name][ok] = getattr(solution, name)[ok]
             for name in _EVALUATED:

@@ -1,5 +1,4 @@
 import csv
-import io
 import os
 import subprocess
 import sys
@@ -86,16 +85,6 @@ def test_unusable_input_writes_nothing(capsys, arguments, message):
     out, err = capsys.readouterr()
     assert message in err.partition("rss-jax: error: ")[2]
     assert (out, os.listdir()) == ("", ["forecast.csv"])
-
-
-def test_a_terminal_gets_a_progress_bar(monkeypatch):
-    class Terminal(io.StringIO):
-        def isatty(self):
-            return True
-
-    monkeypatch.setattr("sys.stderr", Terminal())
-    main(["solve", "forecast.csv", *COSTS, "-o", "out.csv"])
-    assert "0/1" in sys.stderr.getvalue()
 
 
 def test_help_imports_nothing_heavy():

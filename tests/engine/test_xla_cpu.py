@@ -2,6 +2,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from jax.experimental.serialize_executable import serialize
 
 from rss_jax.engine import xla_cpu
 
@@ -15,12 +16,25 @@ FUNCTIONS = {
 
 
 @pytest.mark.parametrize("name", FUNCTIONS)
-def test_any_function_compiles_and_keeps_its_result(name):
+@pytest.mark.parametrize("load", [1, 1e12])
+def test_any_function_compiles_and_keeps_its_result(name, load):
     inputs = np.arange(600, dtype=np.float32).reshape(2, -1)
     inputs[1] /= 3
-    compiled = jax.jit(
-        lambda *xs: xla_cpu.as_one_function(FUNCTIONS[name], *xs),
-        compiler_options=xla_cpu.options(),
-    )
+    lowered = jax.jit(lambda *xs: xla_cpu.as_one_function(FUNCTIONS[name], *xs)).lower(*inputs)
+    compiled = xla_cpu.compiled(lowered, xla_cpu.options_for(load))
     expected = FUNCTIONS[name](*jnp.asarray(inputs))
     np.testing.assert_allclose(compiled(*inputs)[1], expected, rtol=1e-5)
+
+
+def test_an_option_that_xla_has_dropped_is_left_out():
+    lowered = jax.jit(lambda x: x + 1).lower(1.0)
+    assert xla_cpu.compiled(lowered, xla_cpu.options_for(1) | {"xla_cpu_gone": True})(1.0) == 2
+
+
+def test_an_extra_option_reaches_one_compilation_and_no_other():
+    values = np.arange(256, dtype=np.float32)
+    lowered = jax.jit(lambda x: 3 * x * x + x).lower(values)
+    small, large = (xla_cpu.compiled(lowered, xla_cpu.options_for(load)) for load in (1, 1e12))
+    for compiled, extra in (small, True), (large, False):
+        np.testing.assert_array_equal(compiled(values), 3 * values**2 + values)
+        assert (b"xla_cpu_disable_loop_unrolling" in serialize(compiled)[0]) == extra
