@@ -18,7 +18,7 @@ from jax import lax
 from rss_jax.engine import xla_cpu
 from rss_jax.engine.compiling import call_compiled
 from rss_jax.engine.shapes import Shape, round_up
-from rss_jax.kernels.item import replaced
+from rss_jax.kernels.item import Wide, replaced
 
 Kernel = Callable[..., Any]
 """Called as `kernel(item, *extra, levels=..., rows=...)`."""
@@ -48,7 +48,7 @@ class Machine(NamedTuple):
 
     def chunk_size(self, shape: Shape, items: int) -> int:
         """How many items a compiled call takes, for a group of this many."""
-        levels, rows, periods, taps = shape
+        levels, rows, periods, taps, _ = shape
         if self.wide:
             cells = (periods + 8 * rows) * (levels + taps)
             most = min(int(round_up(np.array(_WIDE_CELLS / cells / 2), 1)), _WIDE_ITEMS)
@@ -64,7 +64,7 @@ class Machine(NamedTuple):
         `load` is about how many multiply-adds this and its fellow chunks come to.
         """
         wanted = np.arange(len(inputs[0].end)) < count
-        program = Program(kernel, shape.levels, shape.rows, self.wide)
+        program = Program(kernel, shape.levels, shape.rows, shape.wide)
         with _without_callers_mesh():
             return call_compiled(program, self.devices, (wanted, inputs), load)[1]
 
@@ -75,12 +75,12 @@ class Program(NamedTuple):
     kernel: Kernel
     levels: int
     rows: int
-    wide: bool
+    wide: Wide | None
 
     def __call__(self, wanted: jax.Array, inputs: Any) -> Any:
         sized = partial(self.kernel, levels=self.levels, rows=self.rows)
-        if self.wide:
-            return _all_at_once(sized, wanted, inputs)
+        if self.wide is not None:
+            return _all_at_once(sized, self.wide, inputs)
         return xla_cpu.as_one_function(partial(_one_by_one, sized), wanted, inputs)
 
 
@@ -104,11 +104,8 @@ def _one_by_one(kernel: Kernel, wanted: jax.Array, inputs: Any) -> Any:
     return lax.fori_loop(0, wanted.sum(), step, empty)
 
 
-def _all_at_once(kernel: Kernel, wanted: jax.Array, inputs: Any) -> Any:
-    # One loop length for all: the blocks that an item does not use hold zeros.
-    blocks = inputs[0].periods.blocks.max(axis=0)
-
+def _all_at_once(kernel: Kernel, wide: Wide, inputs: Any) -> Any:
     def solve(item: Any, *extra: Any) -> Any:
-        return kernel(item._replace(periods=item.periods._replace(blocks=blocks)), *extra)
+        return kernel(item._replace(periods=item.periods._replace(wide=wide)), *extra)
 
     return None, jax.vmap(solve)(*inputs)

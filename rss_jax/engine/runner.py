@@ -13,6 +13,7 @@ from rss_jax.engine.grids import OVERHEAD_TAPS, Grids
 from rss_jax.engine.packing import Kind, kinds, pack
 from rss_jax.engine.shapes import Shape, first_load, group, shared_kinds
 from rss_jax.engine.survey import Survey
+from rss_jax.kernels.item import Wide
 
 _PASSES_A_CHUNK = 128
 
@@ -75,6 +76,9 @@ def run(
         alike = items[codes == kind]
         groups = group(survey[alike], grids.take(alike), passes[alike], pad_rows, (kernel, kind))
         for shape, members in groups:
+            if machine.wide:
+                lead = min(int(survey.batch.lead_time[alike[members]].max()), periods)
+                shape = shape._replace(wide=Wide(shape.taps, lead))
             size = machine.chunk_size(shape, len(members))
             # Items that take long are shared out in smaller parts, of the same compiled size.
             most = (

@@ -14,7 +14,7 @@ import numpy as np
 from rss_jax.engine.grids import Grids, work
 from rss_jax.engine.packing import Kind, general, kinds
 from rss_jax.engine.survey import Survey
-from rss_jax.kernels.item import BLOCK
+from rss_jax.kernels.item import BLOCK, Wide
 
 COMPILATION = 8e9
 """The cost of compiling a shape, in multiply-adds."""
@@ -30,6 +30,7 @@ class Shape(NamedTuple):
     rows: int
     periods: int
     taps: int
+    wide: Wide | None = None
 
 
 _used: ContextVar[dict[Hashable, dict[Shape, float]]] = ContextVar("used")

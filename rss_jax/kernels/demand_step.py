@@ -34,6 +34,8 @@ def convolve(values: jax.Array, period: Period, start: jax.Array | float = 0) ->
     """
     taps = len(period.pmf)
     size = len(values) - taps
+    if period.wide is not None:
+        return start + _as_product(values, period, period.wide.span)
 
     def add_block(block: jax.Array, total: jax.Array) -> jax.Array:
         done = jnp.int32(block * BLOCK)
@@ -44,6 +46,36 @@ def convolve(values: jax.Array, period: Period, start: jax.Array | float = 0) ->
 
     first, blocks = (0, taps // BLOCK) if period.blocks is None else (period.first, period.blocks)
     return lax.fori_loop(0, blocks, add_block, jnp.full(size, start, values.dtype))
+
+
+def phases(span: int) -> int:
+    """Into how many interleaved parts an accelerator splits a pmf with this many entries.
+
+    A term then passes through at most as many additions as it does in blocks of `BLOCK`.
+    """
+    return 4 if span <= 64 else 8 if span <= 128 else BLOCK
+
+
+def _as_product(values: jax.Array, period: Period, span: int) -> jax.Array:
+    """`convolve` as one matrix product, which `vmap` batches over rows and items.
+
+    With d = count * a + b, the product sums over a for every b, and shifted adds sum over b. A
+    convolution primitive would be free to use an FFT, whose rounding the bounds do not allow for.
+    """
+    taps, count = len(period.pmf), phases(span)
+    size, depth = len(values) - taps, -(-span // count)
+    width = count * depth
+    weights = jnp.pad(period.pmf[:span], (0, width - span))[::-1].reshape(depth, count)
+    near = window(jnp.pad(values, (width, 0)), taps + 1 - period.first, size + width - 1)
+    shifts = _staggered(jnp.broadcast_to(near, (depth, len(near))), count, size + count - 1)
+    parts = jnp.matmul(weights.T, shifts, precision=lax.Precision.HIGHEST)
+    return _staggered(parts, 1, size).sum(axis=0)
+
+
+def _staggered(table: jax.Array, step: int, length: int) -> jax.Array:
+    """out[k, i] = table[k, k * step + i], by reshaping, since a TPU gathers slowly."""
+    count, width = table.shape
+    return jnp.pad(table.ravel(), (0, count * step)).reshape(count, width + step)[:, :length]
 
 
 def on_hand(item: Item, period: Period, index: jax.Array) -> jax.Array:

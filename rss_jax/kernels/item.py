@@ -6,6 +6,7 @@ A field that is None is a term that the item does not use. JAX treats that as st
 unused term adds no work to the compiled kernel.
 """
 
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import jax
@@ -18,6 +19,19 @@ BLOCK = 16
 
 UNLIMITED = 1 << 29
 """Indices and quantities are cut to this, so it also stands for no maximum order."""
+
+
+@jax.tree_util.register_static
+@dataclass(frozen=True)
+class Wide:
+    """Says that a chunk's items run all at once, on an accelerator, and gives their static limits.
+
+    There, a loop whose length depends on the data waits for the host at every turn. So a kernel
+    runs its inner loops to these limits, and masks the turns that an item does not need.
+    """
+
+    span: int  # no pmf has more entries in use
+    lead_time: int  # no item's is longer
 
 
 class Row(NamedTuple):
@@ -47,6 +61,7 @@ class Period(NamedTuple):
     unmet_cost: Any = None  # of a unit of demand that is not served in its own period
     delayed: Row | None = None  # closing costs that fall due a lead time later; see lead_time.py
     lead_demand: Any = None  # its mean; with a refund, only what is sure to come out of stock
+    wide: Wide | None = None  # static; None where items run one by one
 
 
 class Lots(NamedTuple):

@@ -16,12 +16,14 @@ from rss_jax.engine.survey import Survey
 from rss_jax.kernels import programs
 from rss_jax.kernels.backward import Plan
 from rss_jax.kernels.forward import Blend
-from rss_jax.kernels.item import Rules
+from rss_jax.kernels.item import Rules, Wide
 from rss_jax.kernels.proofs import programs as proofs
 from rss_jax.kernels.sampled import Sampling
 from rss_jax.kernels.tuning import programs as tuning
 from rss_jax.model.batch import Batch
 from tests.exhaustive import random_item, together
+
+WIDE = Wide(span=48, lead_time=3)
 
 
 def catalogue():
@@ -143,7 +145,7 @@ def test_every_kernel_lowers_for_cuda_and_tpu(name, terms):
 
     def wide(inputs):
         program = getattr(programs, name, None) or getattr(proofs, name)
-        return devices._all_at_once(lambda *one: program(*one, levels=64, rows=8), None, inputs)
+        return devices._all_at_once(lambda *one: program(*one, levels=64, rows=8), WIDE, inputs)
 
     module = exported(wide, (item, *extra))
     assert "stablehlo.while" in module
@@ -161,6 +163,6 @@ def test_the_local_search_lowers_for_cuda_and_tpu(program, targeted):
     job = tuning.Job(Rules(index > 0, index, index), target, effort, whole, whole > 0, whole)
 
     def wide(inputs):
-        return devices._all_at_once(lambda *one: program(*one, levels=64, rows=4), None, inputs)
+        return devices._all_at_once(lambda *one: program(*one, levels=64, rows=4), WIDE, inputs)
 
     assert not faults(exported(wide, (item, job)))
