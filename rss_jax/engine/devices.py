@@ -18,7 +18,8 @@ from jax import lax
 from rss_jax.engine import xla_cpu
 from rss_jax.engine.compiling import call_compiled
 from rss_jax.engine.shapes import Shape, round_up
-from rss_jax.kernels.item import Wide, replaced
+from rss_jax.engine.wide_shapes import NEGLIGIBLE, arithmetic
+from rss_jax.kernels.item import BLOCK, Wide, replaced
 
 Kernel = Callable[..., Any]
 """Called as `kernel(item, *extra, levels=..., rows=...)`."""
@@ -50,9 +51,13 @@ class Machine(NamedTuple):
         """How many items a compiled call takes, for a group of this many."""
         levels, rows, periods, taps, _ = shape
         if self.wide:
-            cells = (periods + 8 * rows) * (levels + taps)
-            most = min(int(round_up(np.array(_WIDE_CELLS / cells / 2), 1)), _WIDE_ITEMS)
-            size = min(most, 4 ** np.ceil(np.log2(max(items / len(self.devices), 1)) / 2))
+            # A product's operand has a shifted copy of the rows for each block of the pmf.
+            cells = (periods + (32 + taps // BLOCK) * rows) * (levels + taps)
+            shard = -(-items // len(self.devices))
+            chunks = -(-shard // max(min(_WIDE_CELLS // cells, _WIDE_ITEMS), 1))
+            size, roomy = (round_up(np.array(shard / chunks), steps) for steps in (16, 1))
+            # A round number is likely to be found compiled by a later call.
+            size = roomy if (roomy - size) * chunks * arithmetic(shape) < NEGLIGIBLE / 16 else size
         else:
             size = min(_CPU_CELLS // (periods * taps), _CPU_ITEMS)
             size = min(size, _CPU_WORK // (periods * rows * levels * min(taps, 256)))
@@ -65,8 +70,12 @@ class Machine(NamedTuple):
         """
         wanted = np.arange(len(inputs[0].end)) < count
         program = Program(kernel, shape.levels, shape.rows, shape.wide)
+        return self.call_program(program, (wanted, inputs), load)
+
+    def call_program(self, program: Callable[..., Any], arguments: tuple, load: float) -> Any:
+        """The second output of a hashable function, as `xla_cpu.as_one_function` gives it."""
         with _without_callers_mesh():
-            return call_compiled(program, self.devices, (wanted, inputs), load)[1]
+            return call_compiled(program, self.devices, arguments, load)[1]
 
 
 class Program(NamedTuple):

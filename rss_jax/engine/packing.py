@@ -8,8 +8,9 @@ from enum import IntFlag, auto
 
 import numpy as np
 
+from rss_jax.engine import pmfs
 from rss_jax.engine.survey import Survey
-from rss_jax.kernels.item import BLOCK, UNLIMITED, Item, Lots, Period, Rules
+from rss_jax.kernels.item import UNLIMITED, Item, Lots, Period, Rules
 from rss_jax.model import lots
 from rss_jax.model.batch import Batch
 from rss_jax.model.policy import FlatRules
@@ -58,6 +59,15 @@ def general(survey: Survey) -> Kind:
 
 def pack(survey: Survey, lowest: np.ndarray, levels: int, taps: int, kind: Kind) -> Item:
     """Kernel input with a leading item axis."""
+    item = without_pmfs(survey, lowest, levels, kind)
+    table = np.zeros((*survey.first.shape, taps), survey.dtype)
+    for cells, pmf, excess in pmfs.parts(survey, levels):
+        table[(*cells, slice(pmf.shape[1]))], item.periods.excess[cells] = pmf, excess
+    return item._replace(periods=item.periods._replace(pmf=table))
+
+
+def without_pmfs(survey: Survey, lowest: np.ndarray, levels: np.ndarray | int, kind: Kind) -> Item:
+    """`pack`, with no `pmf` yet and an `excess` of zero."""
     batch = survey.batch
 
     def real(array: np.ndarray) -> np.ndarray:
@@ -67,19 +77,14 @@ def pack(survey: Survey, lowest: np.ndarray, levels: int, taps: int, kind: Kind)
         return np.minimum(array, UNLIMITED).astype(np.int32)
 
     first, blocks = survey.windows(levels)
-    width, cap = BLOCK * int(blocks.max()), survey.cap(levels)
-    pmf = np.zeros((*first.shape, taps), survey.dtype)
-    pmf[..., :width] = exact = batch.demand.capped(survey.first, survey.last, cap, width)
-    excess, cut = np.zeros(first.shape), survey.last > cap
-    excess[cut] = np.maximum(survey.mean[cut] - first[cut] - exact[cut] @ np.arange(width), 0)
     holding = batch.holding_cost.copy()
     holding[:, -1] -= batch.salvage_value
     periods = Period(
-        pmf=pmf,
+        pmf=None,
         first=whole(first),
         blocks=whole(blocks),
         mean=real(survey.mean),
-        excess=real(excess),
+        excess=np.zeros(first.shape, survey.dtype),
         order_cost=real(batch.order_cost),
         review_cost=real(batch.review_cost),
         holding_cost=real(holding),

@@ -8,12 +8,12 @@ import jax
 import numpy as np
 
 from rss_jax.common.threads import in_parallel
+from rss_jax.engine import wide_shapes
 from rss_jax.engine.devices import Kernel, Machine
 from rss_jax.engine.grids import OVERHEAD_TAPS, Grids
 from rss_jax.engine.packing import Kind, kinds, pack
 from rss_jax.engine.shapes import Shape, first_load, group, shared_kinds
 from rss_jax.engine.survey import Survey
-from rss_jax.kernels.item import Wide
 
 _PASSES_A_CHUNK = 128
 
@@ -26,12 +26,24 @@ class Chunk(NamedTuple):
     output: Any
 
 
-class _Task(NamedTuple):
+class Task(NamedTuple):
+    """One call: these items, padded to `size` of them. `load` is the work of their group."""
+
     kind: Kind
     shape: Shape
     size: int
     items: np.ndarray
     load: float
+
+    def inputs(self, survey: Survey, grids: Grids, *extra: Any) -> tuple:
+        """The kernel's arguments, padded to the compiled shape."""
+        shape, index, periods = self.shape, self.items, survey.batch.periods
+        item = pack(survey[index], grids.lowest[index], shape.levels, shape.taps, self.kind)
+        inputs = (item, *jax.tree.map(lambda array: array[index], extra))
+        inputs = jax.tree.map(lambda array: _padded(array, self.size, shape.periods), inputs)
+        # A padded period has no demand.
+        inputs[0].periods.pmf[:, periods:, 0] = inputs[0].periods.blocks[:, periods:] = 1
+        return inputs
 
 
 def run(
@@ -54,31 +66,40 @@ def run(
     """
     periods, machine = survey.batch.periods, Machine.current()
 
-    def work(task: _Task) -> Chunk | None:
+    def work(task: Task) -> Chunk | None:
         if time.monotonic() > deadline:
             return None
         shape, index = task.shape, task.items
         lowest, count = grids.lowest[index], len(index)
-        item = pack(survey[index], lowest, shape.levels, shape.taps, task.kind)
-        inputs = (item, *jax.tree.map(lambda array: array[index], extra))
-        inputs = jax.tree.map(lambda array: _padded(array, task.size, shape.periods), inputs)
-        # A padded period has no demand.
-        inputs[0].periods.pmf[:, periods:, 0] = inputs[0].periods.blocks[:, periods:] = 1
+        inputs = task.inputs(survey, grids, *extra)
         with jax.enable_x64(bool(survey.dtype == np.float64)):  # JAX keeps this by thread.
             output = machine.call(kernel, shape, count, inputs, task.load)
         used = Grids(lowest, lowest + shape.levels - 1, np.full(count, shape.rows))
         return Chunk(index, used, jax.tree.map(_trimmer(count, periods), output))
 
+    tasks = plan(kernel, survey, grids, items, machine, pad_rows, any_terms, passes)
+    return (chunk for chunk in in_parallel(work, tasks) if chunk is not None)
+
+
+def plan(
+    kernel: Kernel,
+    survey: Survey,
+    grids: Grids,
+    items: np.ndarray,
+    machine: Machine,
+    pad_rows: bool = True,
+    any_terms: bool = True,
+    passes: np.ndarray | float = 1,
+) -> list[Task]:
+    """The calls that `run` makes on this machine."""
     firsts, others = [], []
     passes = np.broadcast_to(passes, len(survey))
     codes = shared_kinds(survey, grids, items, passes) if any_terms else kinds(survey)[items]
     for kind in map(Kind, np.unique(codes).tolist()):
         alike = items[codes == kind]
-        groups = group(survey[alike], grids.take(alike), passes[alike], pad_rows, (kernel, kind))
+        sizes = survey[alike], grids.take(alike), passes[alike], pad_rows
+        groups = wide_shapes.group(*sizes) if machine.wide else group(*sizes, (kernel, kind))
         for shape, members in groups:
-            if machine.wide:
-                lead = min(int(survey.batch.lead_time[alike[members]].max()), periods)
-                shape = shape._replace(wide=Wide(shape.taps, lead))
             size = machine.chunk_size(shape, len(members))
             # Items that take long are shared out in smaller parts, of the same compiled size.
             most = (
@@ -90,10 +111,10 @@ def run(
             load = passes[alike[members]].sum() * shape.levels * shape.rows * shape.periods
             load *= min(shape.taps, OVERHEAD_TAPS) + OVERHEAD_TAPS
             load = first_load((kernel, kind, survey.dtype), shape, load)
-            firsts.append(_Task(kind, shape, size, first, load))
-            others += [_Task(kind, shape, size, part, load) for part in rest]
+            firsts.append(Task(kind, shape, size, first, load))
+            others += [Task(kind, shape, size, part, load) for part in rest]
     # Each shape's first chunk comes first, so that the threads compile different shapes.
-    return (chunk for chunk in in_parallel(work, firsts + others) if chunk is not None)
+    return firsts + others
 
 
 def _padded(array: np.ndarray, items: int, periods: int) -> np.ndarray:

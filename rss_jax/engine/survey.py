@@ -64,6 +64,11 @@ class Survey:
         first = np.minimum(self.first, cap)
         return first, (np.minimum(self.last, cap) - first) // BLOCK + 1
 
+    def counts(self, levels: np.ndarray | int) -> np.ndarray:
+        """How many probabilities are in use, by item and period."""
+        cap = self.cap(levels)
+        return np.minimum(self.last, cap) - np.minimum(self.first, cap) + 1
+
     @property
     def loses_sales(self) -> np.ndarray:
         return self.batch.backorder_fraction < 1

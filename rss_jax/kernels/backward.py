@@ -27,7 +27,6 @@ from rss_jax.kernels.ordering import (
     with_purchase,
 )
 from rss_jax.kernels.ring import Ring
-from rss_jax.kernels.sampled import Sampling, closing_costs, expect_sampled
 
 
 class CutOff(NamedTuple):
@@ -52,21 +51,16 @@ class Step(NamedTuple):
     order_up_to: jax.Array
 
 
-def heuristic(
-    item: Item, levels: int, rows: int, quick: bool = False, sampling: Sampling | None = None
-) -> tuple[Plan, CutOff]:
+def heuristic(item: Item, levels: int, rows: int, quick: bool = False) -> tuple[Plan, CutOff]:
     """`quick` tests the top of the grid at almost no cost, with a few more false alarms."""
     if quick and (item.periods.unit_cost is not None or item.lots is not None):
         raise ValueError("the quick test of the top holds only without unit costs and lots")
 
-    def step(state: tuple[Ring, jax.Array, jax.Array], now: tuple) -> tuple[tuple, tuple]:
-        (ring, ceiling, last_reorder), (date, period, sample) = state, now
+    def step(state: tuple[Ring, jax.Array], now: tuple) -> tuple[tuple, tuple]:
+        (ring, ceiling), (date, period) = state, now
         if not quick:
             ceiling = step_ceiling(item, period, ring.envelope(), ceiling)
-        if sample is None:
-            ring = ring.expect(item, period)
-        else:
-            ring = expect_sampled(ring, period, last_reorder, *sample)
+        ring = ring.expect(item, period)
         minima = jax.vmap(lambda values: least(targets(item, period, values)))(ring.rows.values)
         best = minima.min()
         choice = ring.choose(minima, rounding(period, best))
@@ -83,19 +77,31 @@ def heuristic(
         taken = Step(base, ring.dates[choice], decision.reorder, decision.order_up_to)
         ring = ring.push(item, period, date, decision.row).lowered(base)
         checks = None if plain else best, None if quick else unseen, row.slope
-        return (ring, past_review(period, ceiling - base), decision.reorder), (taken, *checks)
+        return (ring, past_review(period, ceiling - base)), (taken, *checks)
 
     periods = item.periods
-    start = Ring.final(item, levels, rows), jnp.zeros_like(item.start_depth), jnp.int32(-1)
-    samples = None if sampling is None else (sampling, closing_costs(item, levels))
-    (ring, *_), (steps, best, unseen, slope) = lax.scan(
-        step, start, (indices(item.horizon), periods, samples), reverse=True
+    start = Ring.final(item, levels, rows), jnp.zeros_like(item.start_depth)
+    (ring, _), (steps, best, unseen, slope) = lax.scan(
+        step, start, (indices(item.horizon), periods), reverse=True
     )
     plan, first_review = finish(item, ring, steps, item.at_start(ring.rows))
     best = steps.base if best is None else best
     unseen = quick_ceiling(item, periods, levels) if quick else unseen
+    return plan, cut_off(item, steps, first_review, best, unseen, slope)
+
+
+def cut_off(
+    item: Item,
+    steps: Step,
+    first_review: jax.Array,
+    best: jax.Array,
+    unseen: jax.Array,
+    slope: jax.Array,
+) -> CutOff:
+    """From each period's best target, its bound on all above the grid, and its row's slope."""
+    periods = item.periods
     allowed = True if periods.can_review is None else periods.can_review
-    return plan, CutOff(
+    return CutOff(
         top=(allowed & (unseen < best - 8 * rounding(periods, best))).any(),
         bottom=(allowed & (steps.reorder < 0) & (slope > unit_price(periods))).any(),
         cycle=(allowed & (steps.next_review > item.end)).any() | (first_review > item.end),

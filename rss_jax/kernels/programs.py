@@ -8,7 +8,6 @@ from rss_jax.kernels.backward import CutOff, Plan
 from rss_jax.kernels.improve import improve, longest_cycle
 from rss_jax.kernels.item import Item, Rules
 from rss_jax.kernels.lead_time import without_lead_time
-from rss_jax.kernels.sampled import Sampling
 from rss_jax.model.evaluation import Flows
 
 
@@ -35,13 +34,6 @@ def rough_heuristic(item: Item, levels: int, rows: int) -> tuple[Plan, CutOff]:
 
 def quick_heuristic(item: Item, levels: int, rows: int) -> tuple[Plan, CutOff]:
     return heuristic(item, levels, rows, quick=True)
-
-
-def sampled_heuristic(
-    item: Item, sampling: Sampling, levels: int, rows: int
-) -> tuple[Plan, CutOff]:
-    sampling = sampling._replace(stride=jnp.maximum(sampling.stride, 1))  # Padding is zero.
-    return backward.heuristic(item, levels, rows, quick=True, sampling=sampling)
 
 
 def flows(

@@ -18,7 +18,6 @@ from rss_jax.kernels.backward import Plan
 from rss_jax.kernels.forward import Blend
 from rss_jax.kernels.item import Rules, Wide
 from rss_jax.kernels.proofs import programs as proofs
-from rss_jax.kernels.sampled import Sampling
 from rss_jax.kernels.tuning import programs as tuning
 from rss_jax.model.batch import Batch
 from tests.exhaustive import random_item, together
@@ -61,12 +60,12 @@ from rss_jax.engine.devices import Machine
 from rss_jax.model.batch import Batch
 from tests.engine.test_devices import catalogue
 
-call, spread = Machine.call, []
+call, spread = Machine.call_program, []
 def spy(*arguments):
     output = call(*arguments)
     spread.append(len(jax.tree.leaves(output)[0].sharding.device_set))
     return output
-Machine.call = spy
+Machine.call_program = spy
 
 with jax.default_device(jax.devices()[1]):
     alone = rss.solve(catalogue(), "heuristic")
@@ -120,7 +119,6 @@ def test_the_lowering_check_sees_faults(float64):
         "heuristic",
         "rough_heuristic",
         "quick_heuristic",
-        "sampled_heuristic",
         "bound",
         "auto",
         "search",
@@ -139,7 +137,6 @@ def test_every_kernel_lowers_for_cuda_and_tpu(name, terms):
     extra = {
         "auto": (Plan(rules, real[:, 0]), real[:, 0]),
         "search": (index,),
-        "sampled_heuristic": (Sampling(index, index),),
         "flows": (rules, Blend(real[:, 0], real, real) if terms == "all" else None),
     }.get(name, ())
 

@@ -69,7 +69,7 @@ class Demand(Pytree, ABC):
         pmf[kept == 0] = np.arange(width) == 0
         cut = (kept > 0) & (cap < last)
         if cut.any():
-            head = self._cells(cut)._head(first[cut], last[cut], width)
+            head = self.cells(cut)._head(first[cut], last[cut], width)
             head *= np.arange(width) < kept[cut][:, None]
             head[np.arange(len(head)), kept[cut]] = np.maximum(1 - head.sum(axis=1), 0)
             pmf[cut] = head
@@ -82,11 +82,12 @@ class Demand(Pytree, ABC):
         while len(waiting):
             span = int(spans[waiting[0]])
             cells, waiting = np.split(waiting, [max(_TABLE_CELLS // span, 1)])
-            whole = self._cells(cells).probabilities(first[cells], last[cells], span)
+            whole = self.cells(cells).probabilities(first[cells], last[cells], span)
             head[cells, :span] = whole[:, :width]
         return head
 
-    def _cells(self, index: Any) -> Self:
+    def cells(self, index: Any) -> Self:
+        """The part of the forecast at this index into `shape`."""
         return self.rearranged(lambda field: field[index])
 
     def rearranged(self, change: Callable[[np.ndarray], np.ndarray]) -> Self:

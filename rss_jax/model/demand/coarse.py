@@ -75,7 +75,7 @@ def in_units(demand: Demand, unit: np.ndarray, removed: np.ndarray) -> Demand:
             return scaled
         # Raising a quantile below zero would not raise the demand.
         demand, unit, removed = scaled, np.ones_like(unit), np.minimum(shift, 0)
-    tables = [_table(demand._cells(i), unit[i], removed[i]) for i in range(len(unit))]
+    tables = [_table(demand.cells(i), unit[i], removed[i]) for i in range(len(unit))]
     width = max(pmf.shape[1] for _, _, pmf in tables)
     pmf = np.zeros((*demand.shape, width))
     for i, (_, _, one) in enumerate(tables):

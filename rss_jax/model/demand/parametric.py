@@ -95,7 +95,7 @@ class Normal(_MeanAndSd):
         narrow = np.nonzero(~wide)
         for start in range(0, len(narrow[0]), 4096):
             cells = tuple(axis[start : start + 4096] for axis in narrow)
-            part = self._cells(cells)
+            part = self.cells(cells)
             first, last = part.window(1e-15)
             pmf = part.probabilities(first, last, int((last - first).max()) + 1)
             offset, variance[cells] = pmf_moments(pmf)
@@ -157,7 +157,7 @@ class NegativeBinomial(_MeanAndSd):
         nothing = np.exp(mean**2 / (variance - mean) * np.log(mean / variance))
         head = np.empty((len(first), width))
         head[long] = nothing[:, None] * counts.spread_pmf(mean, variance, first[long], width)
-        head[~long] = Demand._head(self._cells(~long), first[~long], last[~long], width)
+        head[~long] = Demand._head(self.cells(~long), first[~long], last[~long], width)
         return head
 
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from rss_jax.engine import strides
+from rss_jax.engine import lanes
 from rss_jax.engine.grids import Grids, feasible, first_guess, widen
 from rss_jax.engine.packing import has_extras
 from rss_jax.engine.runner import Chunk, run
@@ -13,6 +13,8 @@ from rss_jax.kernels import programs
 from rss_jax.model.lots import has_lots
 from rss_jax.model.options import Options
 from rss_jax.solver.methods.incumbents import Incumbents
+
+_GROWTH_IN_LANES = (0.25, 0.5, 1, 1)
 
 
 def first_policies(survey: Survey, options: Options, rough: bool = False) -> Incumbents:
@@ -26,20 +28,17 @@ def first_policies(survey: Survey, options: Options, rough: bool = False) -> Inc
     grids = best.grids
     fits = feasible(survey, grids)
     plain = fits & ~has_extras(survey.batch) & ~survey.batch.has_target
-    smooth, sampling = strides.choose(survey, grids, plain)
     pending = ~plain
     # The quick kernels come first. A guess that fails in them is usually a near miss.
-    for program, which, tries, extra in (
-        (programs.sampled_heuristic, smooth, 2, (sampling,)),
-        (programs.quick_heuristic, plain & ~smooth, 1, ()),
-    ):
-        items = np.flatnonzero(which)
-        for _ in range(tries):
-            chunks = run(program, survey, grids, items, *extra, any_terms=False)
-            items = _offer(best, survey, grids, chunks, 0.25, options.progress)
-            pending[items] = ~feasible(survey[items], grids.take(items))
-            items = items[~pending[items]]
+    items, untried = np.flatnonzero(plain & ~survey.loses_sales), plain.copy()
+    for growth in _GROWTH_IN_LANES:
+        taken, chunks = lanes.run(survey, grids, items)
+        untried[taken], pending[taken] = False, False
+        items = _offer(best, survey, grids, chunks, growth, options.progress)
         pending[items] = True
+        items = items[feasible(survey[items], grids.take(items))]
+    chunks = run(programs.quick_heuristic, survey, grids, np.flatnonzero(untried), any_terms=False)
+    pending[_offer(best, survey, grids, chunks, 0.25, options.progress)] = True
     roughly = rough & has_lots(survey.batch) & ~np.isfinite(survey.batch.max_order)
     offer_heuristic(best, survey, grids, np.flatnonzero(pending & roughly), options.progress, True)
     offer_heuristic(best, survey, grids, np.flatnonzero(pending & ~roughly), options.progress)

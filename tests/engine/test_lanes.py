@@ -1,0 +1,137 @@
+"""The kernel with an item in each lane, which samples bell-shaped demand, must change no answer."""
+
+import numpy as np
+import pytest
+
+import rss_jax as rss
+from rss_jax.engine import lanes, strides
+from rss_jax.engine.survey import Survey
+from rss_jax.model.batch import Batch
+from rss_jax.model.demand.parametric import MatchedCounts
+from rss_jax.reference.heuristic import k_convex_sdp
+from rss_jax.reference.inventory import Inventory
+
+FAMILIES = {
+    "poisson": lambda mean, sd: rss.Poisson(mean),
+    "normal": rss.Normal,
+    "negative binomial": rss.NegativeBinomial,
+    "matched": MatchedCounts,
+}
+
+
+def table(demand):
+    first, last = demand.window(1e-16)
+    return demand.probabilities(first, last, int((last - first).max()) + 1)
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_damping_never_overstates_the_true_spectrum(family):
+    rng = np.random.default_rng(0)
+    mean = np.append(np.exp(rng.uniform(-2, 6, 200)), 0)
+    demand = FAMILIES[family](mean, np.sqrt(mean) * np.exp(rng.uniform(-2, 1.5, 201)))
+    pmf = table(demand)
+    for frequency in 2 * np.pi / np.array([2, 3, 5, 12, 40]):
+        claimed = demand.damping(np.full(demand.shape, frequency))
+        assert claimed.max() > 1
+        for share in (1, 0.7, 0.3):
+            spectrum = np.abs(pmf @ np.exp(1j * share * frequency * np.arange(pmf.shape[1])))
+            assert (spectrum <= np.exp(-claimed * share**2) * (1 + 1e-9) + 1e-13).all()
+
+
+def test_demand_that_may_be_ragged_is_not_sampled():
+    cases_of_five = np.zeros((3, 201))
+    cases_of_five[:, ::5] = 1 / 41
+    problem = rss.Problem(
+        rss.Discrete(cases_of_five), order_cost=9, review_cost=1, holding_cost=1, shortage_cost=9
+    )
+    assert (strides.strides(Survey.of(Batch.of(problem))) == 1).all()
+
+
+@pytest.fixture
+def packs(monkeypatch):
+    """The packs of each call that the kernel gets."""
+    inputs, calls = lanes._inputs, []
+
+    def spy(survey, lowest, call, *sizes):
+        calls.append(call)
+        return inputs(survey, lowest, call, *sizes)
+
+    monkeypatch.setattr(lanes, "_inputs", spy)
+    return calls
+
+
+def catalogue(family):
+    """With idle and slow periods, whose neighbours get no smoothing from them."""
+    rng = np.random.default_rng(1)
+    mean = rng.uniform(25, 75, (6, 23))
+    mean[0, 4], mean[1, 7], mean[2, -1], mean[3, 0] = 0, 2, 0, 0.3
+    return rss.Problem(
+        FAMILIES[family](mean, np.sqrt(mean) * rng.uniform(0.9, 1.1, (6, 1))),
+        order_cost=rng.uniform(150, 400, (6, 23)),
+        review_cost=rng.uniform(0, 200, 6),
+        holding_cost=rng.uniform(0.8, 1.2, (6, 23)),
+        shortage_cost=rng.uniform(3, 30, (6, 23)),
+        initial_stock=[0, -300, 120, 0, 7, 0],
+    )
+
+
+def mixed_catalogue(count, periods):
+    """Slow, lumpy and fast items, with costs that give cycles of one period to the whole horizon."""
+    rng = np.random.default_rng(2)
+    mean = np.exp(rng.uniform(-3, 3.5, (count, 1))) * rng.uniform(0.2, 2, (count, periods))
+    mean *= rng.random(mean.shape) > 0.1
+    return rss.Problem(
+        MatchedCounts(mean, np.sqrt(mean) * np.exp(rng.uniform(-0.7, 1.2, (count, 1)))),
+        order_cost=np.exp(rng.uniform(0, 5, count)) * (rng.random(count) > 0.2),
+        review_cost=np.exp(rng.uniform(-2, 3, count)) * (rng.random(count) > 0.2),
+        holding_cost=np.exp(rng.uniform(-2, 1, count)),
+        shortage_cost=np.exp(rng.uniform(-1, 4, count)),
+        initial_stock=rng.integers(-20, 30, count),
+    )
+
+
+def assert_is_the_papers_heuristic(problem, error):
+    solution, batch = rss.solve(problem, "heuristic"), Batch.of(problem)
+    expected = [k_convex_sdp(Inventory(batch[i])).cost for i in range(len(batch))]
+    np.testing.assert_allclose(solution.expected_cost, expected, rtol=error)
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_sampling_gives_the_reference_cost(family, packs):
+    assert_is_the_papers_heuristic(catalogue(family), 1e-6)
+    assert (packs[0].stride > 1).mean() > 0.5
+
+
+def test_sampling_is_as_fine_as_float64_needs(float64, packs):
+    assert_is_the_papers_heuristic(catalogue("poisson"), 1e-10)
+    assert (packs[0].stride > 1).any()
+
+
+def test_a_stride_too_long_would_be_noticed(monkeypatch):
+    monkeypatch.setattr(lanes, "strides", lambda survey: 3 * strides.strides(survey))
+    with pytest.raises(AssertionError, match="Not equal to tolerance"):
+        assert_is_the_papers_heuristic(catalogue("poisson"), 1e-6)
+
+
+def test_unlike_items_get_the_reference_cost_from_one_program(packs, monkeypatch):
+    monkeypatch.setattr(lanes, "_WORK_A_CALL", 1e7)
+    assert_is_the_papers_heuristic(mixed_catalogue(70, 9), 2e-6)
+    assert len(np.unique(np.concatenate([call.items for call in packs]))) == 70
+    assert len(packs) > 2
+
+
+def test_an_item_gets_the_same_policy_whatever_shares_its_pack():
+    batch = Batch.of(mixed_catalogue(40, 20))
+    together = rss.solve(batch.problem(), "heuristic")
+    for item in range(0, 40, 4):
+        alone = rss.solve(batch[item : item + 1].problem(), "heuristic")
+        np.testing.assert_allclose(alone.expected_cost[0], together.expected_cost[item], rtol=1e-6)
+        np.testing.assert_array_equal(alone.policy.review[0], together.policy.review[item])
+        assert alone.order_now[0] == together.order_now[item]
+
+
+def test_an_item_too_large_for_the_buffers_is_solved_by_itself(packs):
+    mean = np.array([[3.0], [0.02]]).repeat(80, axis=1)
+    costs = {"order_cost": [5, 400], "review_cost": 1, "holding_cost": 1, "shortage_cost": 9}
+    assert_is_the_papers_heuristic(rss.Problem(rss.Poisson(mean), **costs), 2e-6)
+    assert set(np.concatenate([call.items for call in packs]).ravel()) == {0}
