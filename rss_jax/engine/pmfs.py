@@ -24,7 +24,7 @@ def parts(survey: Survey, levels: np.ndarray | int) -> Iterator[Part]:
     octave = np.frexp((counts - 1) // BLOCK)[1]
     for size in np.flatnonzero(np.bincount(octave.ravel())):
         # A period's items lie side by side, which is how `kernels/lanes.py` reads them.
-        periods, items = np.nonzero(octave.T == size)
+        periods, items = np.nonzero(size == octave.T)
         cells = items, periods
         first, last, most = survey.first[cells], survey.last[cells], cap[cells]
         width = int(counts[cells].max())

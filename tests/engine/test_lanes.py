@@ -63,7 +63,7 @@ def packs(monkeypatch):
 def catalogue(family):
     """With idle and slow periods, whose neighbours get no smoothing from them."""
     rng = np.random.default_rng(1)
-    mean = rng.uniform(25, 75, (6, 23))
+    mean = rng.uniform(45, 95, (6, 23))
     mean[0, 4], mean[1, 7], mean[2, -1], mean[3, 0] = 0, 2, 0, 0.3
     return rss.Problem(
         FAMILIES[family](mean, np.sqrt(mean) * rng.uniform(0.9, 1.1, (6, 1))),
@@ -76,7 +76,7 @@ def catalogue(family):
 
 
 def mixed_catalogue(count, periods):
-    """Slow, lumpy and fast items, with costs that give cycles of one period to the whole horizon."""
+    """Slow, lumpy and fast items, with cycles of one period up to the whole horizon."""
     rng = np.random.default_rng(2)
     mean = np.exp(rng.uniform(-3, 3.5, (count, 1))) * rng.uniform(0.2, 2, (count, periods))
     mean *= rng.random(mean.shape) > 0.1
