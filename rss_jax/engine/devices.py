@@ -55,13 +55,13 @@ class Machine(NamedTuple):
             cells = (periods + (32 + taps // BLOCK) * rows) * (levels + taps)
             shard = -(-items // len(self.devices))
             chunks = -(-shard // max(min(_WIDE_CELLS // cells, _WIDE_ITEMS), 1))
-            size, roomy = (round_up(np.array(shard / chunks), steps) for steps in (16, 1))
+            size, roomy = (int(round_up(np.array(shard / chunks), steps)) for steps in (16, 1))
             # A round number is likely to be found compiled by a later call.
             size = roomy if (roomy - size) * chunks * arithmetic(shape) < NEGLIGIBLE / 16 else size
         else:
             size = min(_CPU_CELLS // (periods * taps), _CPU_ITEMS)
-            size = min(size, _CPU_WORK // (periods * rows * levels * min(taps, 256)))
-        return int(max(size, 1)) * len(self.devices)
+            size = min(size, int(_CPU_WORK) // (periods * rows * levels * min(taps, 256)))
+        return max(size, 1) * len(self.devices)
 
     def call(self, kernel: Kernel, shape: Shape, count: int, inputs: Any, load: float) -> Any:
         """The kernel on a chunk, of which only the first `count` items are wanted.
@@ -72,7 +72,7 @@ class Machine(NamedTuple):
         program = Program(kernel, shape.levels, shape.rows, shape.wide)
         return self.call_program(program, (wanted, inputs), load)
 
-    def call_program(self, program: Callable[..., Any], arguments: tuple, load: float) -> Any:
+    def call_program(self, program: Any, arguments: tuple, load: float) -> Any:
         """The second output of a hashable function, as `xla_cpu.as_one_function` gives it."""
         with _without_callers_mesh():
             return call_compiled(program, self.devices, arguments, load)[1]

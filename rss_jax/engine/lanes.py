@@ -143,11 +143,12 @@ def _inputs(
     """The program's arguments, for `size` packs of so many `periods`. The survey is by lane."""
     levels, count = packs.levels.repeat(LANES), len(packs.items)
     item = without_pmfs(survey, lowest, levels, Kind(0))
-    places = Pmfs(*np.zeros((2, *survey.first.shape), np.int32), survey.counts(levels))
+    start, step = np.zeros((2, *survey.first.shape), np.int32)
+    places = Pmfs(start, step, survey.counts(levels))
     table, used = _aligned_empty(room, survey.dtype), 0
     for cells, pmf, excess in pmfs.parts(survey, levels):
         table[used : used + pmf.size].reshape(pmf.T.shape)[:] = pmf.T
-        places.start[cells], places.step[cells] = used + np.arange(len(pmf)), len(pmf)
+        start[cells], step[cells] = used + np.arange(len(pmf)), len(pmf)
         item.periods.excess[cells] = excess
         used += pmf.size
 
@@ -162,11 +163,9 @@ def _inputs(
         return padded(np.moveaxis(split, 1, -1), by_period=array.ndim > 1)
 
     sizes = (np.full(count, survey.batch.periods), packs.rows, packs.levels, packs.margin)
-    pack = Pack(
-        *jax.tree.map(by_lane, (item, places)),
-        padded(packs.stride, by_period=True),
-        *(padded(array, by_period=False) for array in sizes),
-    )
+    end, rows, height, margin = (padded(array, by_period=False) for array in sizes)
+    item, places = jax.tree.map(by_lane, (item, places))
+    pack = Pack(item, places, padded(packs.stride, by_period=True), end, rows, height, margin)
     return np.arange(size) < count, pack, table
 
 
