@@ -19,6 +19,7 @@ import jaxlib
 import numpy as np
 
 from rss_jax.common.threads import cores
+from rss_jax.kernels.item import Wide
 
 _PACKAGE = Path(__file__).parents[1]
 _LAYERS = ("common", "model", "kernels", "engine")  # They import no other part of the package.
@@ -101,6 +102,8 @@ def _described(value: Any) -> Any:
         return type(value).__name__, [_described(each) for each in value]
     if isinstance(value, tuple):
         return _name(type(value)), [_described(each) for each in value]
+    if isinstance(value, Wide):
+        return _name(Wide), _described(vars(value))
     return _name(value)
 
 

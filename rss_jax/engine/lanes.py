@@ -61,7 +61,8 @@ def run(survey: Survey, grids: Grids, items: np.ndarray) -> tuple[np.ndarray, It
         members = call.items.ravel()
         inputs = _inputs(survey[members], grids.lowest[members], call, size, periods, room)
         with jax.enable_x64(bool(survey.dtype == np.float64)):  # JAX keeps this by thread.
-            output = machine.call_program(_program, inputs, packs.work.sum())
+            # With no load, loops are not unrolled. That suits this kernel however large the job.
+            output = machine.call_program(_program, inputs, load=0)
         found, place = np.unique(members, return_index=True)
 
         def trimmed(array: jax.Array) -> np.ndarray:
