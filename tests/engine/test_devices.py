@@ -14,10 +14,10 @@ from rss_jax.engine import devices
 from rss_jax.engine.packing import Kind, general, kinds, pack
 from rss_jax.engine.survey import Survey
 from rss_jax.kernels import programs
-from rss_jax.kernels.backward import Plan
 from rss_jax.kernels.forward import Blend
 from rss_jax.kernels.item import Rules, Wide
 from rss_jax.kernels.proofs import programs as proofs
+from rss_jax.kernels.proofs.frontier import Scope
 from rss_jax.kernels.tuning import programs as tuning
 from rss_jax.model.batch import Batch
 from tests.exhaustive import random_item, together
@@ -119,8 +119,6 @@ def test_the_lowering_check_sees_faults(float64):
         "heuristic",
         "rough_heuristic",
         "quick_heuristic",
-        "bound",
-        "auto",
         "search",
         "flows",
     ],
@@ -134,9 +132,9 @@ def test_every_kernel_lowers_for_cuda_and_tpu(name, terms):
     item = pack(part, np.full(9, -8), 64, 96, Kind(int(np.bitwise_or.reduce(kinds(part)))))
     index, real = item.periods.first, item.periods.mean
     rules = Rules(index > 0, index, index)
+    scope = Scope(index > 0, index > 0, item.end, real[:, 0], item.end > 0)
     extra = {
-        "auto": (Plan(rules, real[:, 0]), real[:, 0]),
-        "search": (index,),
+        "search": (proofs.Job(scope, real[:, 0], real[:, 0], index, item.end),),
         "flows": (rules, Blend(real[:, 0], real, real) if terms == "all" else None),
     }.get(name, ())
 

@@ -138,6 +138,7 @@ def test_a_limit_gives_the_best_policy_and_its_true_gap(limit, status):
 def test_a_narrow_search_is_still_a_bound(monkeypatch):
     case = catalogue()
     best = rss.solve(case, "optimal")
+    monkeypatch.setattr(frontier, "_first_width", lambda best: np.full(12, 2))
     monkeypatch.setattr(frontier, "WIDTHS", (2,))
     narrow = rss.solve(case, "optimal")
     assert rss.Status.MEMORY_LIMIT in narrow.status

@@ -1,4 +1,4 @@
-"""Steps that never overstate a cost, and the lower bound that one pass of them gives.
+"""Steps that never overstate a cost.
 
 docs/bounds.md has the argument. A `Floor` is a row with its ceiling: together with its slope they
 lie under the true cost at every whole level, on the grid or off it.
@@ -10,11 +10,10 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from rss_jax.kernels.ceiling import past_review, step_ceiling, target_above
+from rss_jax.kernels.ceiling import step_ceiling, target_above
 from rss_jax.kernels.demand_step import expect
 from rss_jax.kernels.item import BLOCK, Item, Period, Row, indices, replaced
 from rss_jax.kernels.ordering import least, shifted, unit_price
-from rss_jax.kernels.ring import Ring
 
 ROUNDINGS = 40
 """The most that a term passes through in a period, beside one for each block of the pmf."""
@@ -97,26 +96,3 @@ def _sliding_minimum(
         return jnp.minimum(values, shifted(values, step * stride, fill)), span + step
 
     return lax.while_loop(lambda state: state[1] < count, double, (values, jnp.int32(1)))[0]
-
-
-def adaptive_bound(item: Item, levels: int, rows: int) -> Bound:
-    """The cost if each review could choose the next review date after seeing the stock."""
-
-    def step(
-        state: tuple[Ring, jax.Array], now: tuple[jax.Array, Period]
-    ) -> tuple[tuple, jax.Array]:
-        (ring, ceiling), (date, period) = state, now
-        ceiling = safe_ceiling(item, period, Floor(ring.envelope(), ceiling))
-        ring = ring._replace(rows=jax.vmap(lambda row: safe_expect(item, period, row))(ring.rows))
-        floor = Floor(ring.envelope(), ceiling)
-        base = least(floor.row.values)
-        ring = ring.push(item, period, date, best_review(item, period, floor))
-        return (ring.lowered(base), past_review(period, ceiling - base)), base
-
-    (ring, _), bases = lax.scan(
-        step,
-        (Ring.final(item, levels, rows), jnp.zeros_like(item.start_depth)),
-        (indices(item.horizon), item.periods),
-        reverse=True,
-    )
-    return Bound(item.at_start(ring.rows).min(), bases)

@@ -5,16 +5,13 @@ from collections.abc import Callable
 import numpy as np
 
 from rss_jax.engine.devices import Machine
-from rss_jax.engine.grids import fitted
-from rss_jax.engine.runner import run
 from rss_jax.engine.survey import Survey
-from rss_jax.kernels.proofs import programs
 from rss_jax.model.batch import Batch
 from rss_jax.model.lots import has_lots
 from rss_jax.model.options import Options
 from rss_jax.model.results import Results
 from rss_jax.model.solution import Status
-from rss_jax.solver.methods.frontier import Search
+from rss_jax.solver.methods.frontier import Search, search_once
 from rss_jax.solver.methods.heuristic import first_policies
 from rss_jax.solver.methods.incumbents import Incumbents
 from rss_jax.solver.methods.tuning import effort_of, tune
@@ -55,9 +52,9 @@ def planned(survey: Survey, options: Options) -> Incumbents:
     """Policies for a stand-in, which a local search will correct. A proof would be wasted."""
     best = first_policies(survey, options)
     if options.method != "heuristic":
-        _reweight(best, best.solved & ~has_lots(survey.batch), options)
-        # A cap on orders can leave the plan too far from the best for a local search.
-        Search(best, best.solved & np.isfinite(survey.batch.max_order), options).start()
+        # A cap on orders can leave a plan with lots too far from the best for a local search.
+        which = ~has_lots(survey.batch) | np.isfinite(survey.batch.max_order)
+        search_once(best, best.solved & which, options.quiet())
     return best
 
 
@@ -65,7 +62,9 @@ def lower_bound(batch: Batch, options: Options) -> np.ndarray:
     """The bound that "auto" or "optimal" gives, by item."""
     if options.method == "optimal":
         return solve_optimal(batch, Survey.of(batch), options).lower_bound
-    return _improved(Survey.of(batch), options).results(options.tolerance).lower_bound
+    best = first_policies(Survey.of(batch), options.quiet())
+    search_once(best, best.solved, options.quiet())
+    return best.results(options.tolerance).lower_bound
 
 
 def _in_enough_precision(
@@ -84,21 +83,19 @@ def _in_enough_precision(
 
 
 def _auto(batch: Batch, survey: Survey, options: Options) -> Results:
-    best = _improved(survey, options)
-    _tune_lots(best, options.method, options.tolerance)
-    options.progress(int((best.solved & has_lots(batch)).sum()))
-    return best.results(options.tolerance)
+    return _first_round(survey, options)[0].results(options.tolerance)
 
 
-def _improved(survey: Survey, options: Options) -> Incumbents:
-    """Bounds, and better review plans. Items with lots do not count as finished."""
-    best, lots = _start(survey, options), has_lots(survey.batch)
-    _reweight(best, best.solved & ~lots, options)
-    if lots.any():
-        # The heuristic has reweighted these, and a cap on orders can leave it in a local optimum.
-        _bound(best, best.solved & lots)
-        Search(best, best.solved & lots, options.quiet()).start()
-    return best
+def _first_round(survey: Survey, options: Options) -> tuple[Incumbents, Search]:
+    """The heuristic, a narrow search, and a local search for the items with lots."""
+    tuning = 0.6 if has_lots(survey.batch).any() else 0
+    best = first_policies(survey, options.phase(0.3 * (1 - tuning)))
+    search = Search(best, best.solved, options)
+    search.start(options.phase(0.7 * (1 - tuning)))
+    options.phase(0.7 * (1 - tuning)).progress(int((~best.solved).sum()))
+    _tune_lots(best, "auto", options.tolerance)
+    options.phase(tuning).progress(len(survey))
+    return best, search
 
 
 def _tune_lots(best: Incumbents, method: str, tolerance: float = 0) -> None:
@@ -112,17 +109,12 @@ def _tune_lots(best: Incumbents, method: str, tolerance: float = 0) -> None:
 
 
 def _optimal(batch: Batch, survey: Survey, options: Options) -> Results:
-    best = _start(survey, options)
-    _bound(best, best.solved)
-    search = Search(best, best.solved, options)
-    search.start()
-    # That settles most items. The rest should do no worse than with "auto", whatever the limits.
-    _reweight(
-        best, best.solved & ~has_lots(batch) & (best.gap() > options.tolerance), options.quiet()
-    )
-    _tune_lots(best, "auto", options.tolerance)
-    search.finish()
+    # No item should do worse than with "auto", whatever the limits.
+    best, search = _first_round(survey, options.phase(0.2))
+    tuning = 0.4 if has_lots(batch).any() else 0
+    search.finish(options.phase(0.8 - tuning))
     _tune_lots(best, effort_of(options), options.tolerance)
+    options.phase(tuning).progress(len(batch))
 
     results = best.results(options.tolerance)
     results.statistics["width"] = search.width
@@ -135,27 +127,3 @@ def _optimal(batch: Batch, survey: Survey, options: Options) -> Results:
         gained = finer.expected_cost - finer.lower_bound < (best.cost - best.bound)[blocked]
         results.put(blocked, finer, gained)
     return results
-
-
-def _start(survey: Survey, options: Options) -> Incumbents:
-    best = first_policies(survey, options.quiet())
-    best.grids = fitted(best.survey, best.grids, best.rules)
-    options.progress(int((~best.solved).sum()))
-    return best
-
-
-def _bound(best: Incumbents, which: np.ndarray) -> None:
-    for chunk in run(programs.bound, best.survey, best.grids, np.flatnonzero(which)):
-        best.tighten(chunk.items, chunk.grids, chunk.output)
-
-
-def _reweight(best: Incumbents, which: np.ndarray, options: Options) -> None:
-    """Bound these items' costs, and improve the policies that are not within the tolerance."""
-    grids = fitted(best.survey, best.grids, best.rules)
-    tolerance = np.full(len(which), options.tolerance, best.survey.dtype)
-    items = np.flatnonzero(which)
-    for chunk in run(programs.auto, best.survey, grids, items, best.plan(), tolerance):
-        plan, bound = chunk.output
-        best.offer(chunk.items, chunk.grids, plan)
-        best.tighten(chunk.items, chunk.grids, bound)
-        options.progress(len(chunk.items))

@@ -1,0 +1,83 @@
+"""Choosing which rows of a block to keep, and which kept row each of the others merges into.
+
+The *harm* of a merge is how far it pulls the kept row down, as a weighted sum over a few probed
+levels. The choice affects only how tight a bound is, so it may be rough.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from rss_jax.kernels.item import Row, indices
+
+_STRAY = 1e-3  # The weight of a level that a good policy does not reach.
+_DEPTH = 1e-3  # A guess at the mean depth below the grid, as a share of a period's demand.
+_SPARSE = 3  # Probes that lie between the likely levels and the top.
+
+
+class Probes(NamedTuple):
+    """Where a period's rows are compared. The last weight is for the slope below the grid."""
+
+    levels: jax.Array
+    weight: jax.Array
+
+    @classmethod
+    def spread(cls, likely: jax.Array, top: jax.Array, demand: jax.Array, count: int) -> "Probes":
+        """By period, given the highest `likely` index of each, and a typical `demand`.
+
+        A merge is free to do harm wherever nothing is looked at, so they span the whole grid.
+        """
+        dense = count - 1 - _SPARSE
+        place, likely = indices(count - 1)[None], jnp.maximum(likely, 1)[:, None]
+        end = jnp.minimum(likely + likely // 4 + 1, top)
+        index = jnp.minimum(place, dense - 1) * end // (dense - 1)
+        index += jnp.maximum(place - dense + 1, 0) * (top - end) // _SPARSE
+        # Roughly the chance that the stock gets that high.
+        height = index.astype(demand.dtype) / likely.astype(demand.dtype)
+        reached = jnp.maximum(1 - 0.8 * height, 0) * jnp.clip(6 - 5 * height, 0, 1)
+        depth = jnp.full((len(index), 1), _DEPTH * demand)
+        return cls(index, jnp.concatenate([(reached + _STRAY) / dense, depth], axis=1))
+
+    def read(self, row: Row) -> jax.Array:
+        values = row.values.at[self.levels].get(
+            mode="promise_in_bounds", wrap_negative_indices=False
+        )
+        return jnp.append(values, row.slope) * self.weight
+
+
+def owners(
+    readings: jax.Array, count: jax.Array, most: jax.Array, harmless: jax.Array
+) -> tuple[jax.Array, jax.Array]:
+    """The kept row for each of the first `count` columns of readings, and whether `most` bound.
+
+    The next row kept is always the one whose merge would do most harm, until the rest would do
+    no more than is `harmless`. A kept row is its own owner.
+    """
+    size = readings.shape[1]  # A power of two.
+    row, low_bits = indices(size), size - 1
+
+    # A key is a harm with a row's number in its lowest bits, so that a plain minimum or maximum
+    # finds both. A CPU does that in whole registers, and an argmax one value at a time.
+    def key(harm: jax.Array, number: jax.Array | int) -> jax.Array:
+        return lax.bitcast_convert_type(harm.astype(jnp.float32), jnp.int32) & ~low_bits | number
+
+    def keep(state: tuple[jax.Array, jax.Array, jax.Array]) -> tuple:
+        kept, worst, nearest = state
+        new = worst & low_bits
+        column = lax.dynamic_slice_in_dim(readings, new, 1, 1, allow_negative_indices=False)
+        harm = jnp.maximum(column - readings, 0).sum(axis=0)
+        nearest = jnp.where(row == new, row - size, jnp.minimum(nearest, key(harm, new)))
+        return kept + 1, (nearest & ~low_bits | row).max(), nearest
+
+    def harmful(worst: jax.Array) -> jax.Array:
+        return worst > key(harmless, low_bits)
+
+    # Negative keys are for the rows that are kept or absent.
+    unowned = key(jnp.array(jnp.inf), 0)
+    start = jnp.int32(0), unowned, jnp.where(row < count, unowned, -1)
+    _, worst, nearest = lax.while_loop(
+        lambda state: (state[0] == 0) | (state[0] < most) & harmful(state[1]), keep, start
+    )
+    return nearest & low_bits, harmful(worst)
