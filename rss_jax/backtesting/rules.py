@@ -9,8 +9,8 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
+from rss_jax.common.imports import special
 from rss_jax.model import lots
 from rss_jax.model.batch import Batch
 from rss_jax.model.solution import Status

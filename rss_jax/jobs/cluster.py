@@ -15,6 +15,7 @@ import jax
 from rss_jax import __version__
 from rss_jax.common import cache_folder
 from rss_jax.common.errors import InputError
+from rss_jax.common.imports import let_in
 from rss_jax.jobs.partitions import Answers, Partition, Runner, Task, answer, in_float64, keywords
 from rss_jax.model.options import Options
 
@@ -24,6 +25,7 @@ MORE_MEMORY = "Start each machine's worker with --memory-limit 0.9, a share of a
 
 
 def _distributed() -> Any:
+    let_in("pandas")  # Dask compares its version with the workers'.
     try:
         import distributed
     except ImportError:

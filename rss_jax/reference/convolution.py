@@ -1,7 +1,8 @@
 """Expectations over demand, as convolutions that keep their relative accuracy."""
 
 import numpy as np
-from scipy import fft
+
+from rss_jax.common.imports import fft
 
 _SHORT_PMF = 24
 """Up to this length, direct sums are as fast as an FFT."""

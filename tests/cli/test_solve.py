@@ -4,6 +4,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import rss_jax as rss
@@ -94,3 +95,15 @@ def test_help_imports_nothing_heavy():
     assert "numpy" in imported
     assert not imported & {"jax", "pyarrow", "pandas"}
     assert "--holding-cost" in done.stdout
+
+
+def test_a_plain_run_leaves_out_the_slow_imports_and_parquet_gets_pandas_back():
+    def imported(*arguments):
+        command = [sys.executable, "-X", "importtime", "-m", "rss_jax.cli", "solve", *arguments]
+        done = subprocess.run([*command, *COSTS], capture_output=True, text=True, check=True)
+        return {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+
+    assert not imported("forecast.csv") & {"pandas.core", "scipy._lib", "openpyxl", "tqdm"}
+    columns = {"item": ["007"], "checked": [pd.Timestamp(1)], "since": [pd.Period("2027-01")]}
+    pd.DataFrame(columns).to_parquet("items.parquet")
+    assert "pandas.core" in imported("forecast.csv", "--items=items.parquet")

@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from rss_jax.common.errors import InputError
+from rss_jax.common.imports import special
 from rss_jax.common.wording import counted
 from rss_jax.files.text import plain
 from rss_jax.inputs.columns import header_synonyms

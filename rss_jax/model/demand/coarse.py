@@ -6,8 +6,8 @@ An amount between two multiples of the unit is split between them, so the mean i
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
+from rss_jax.common.imports import special
 from rss_jax.model.demand.base import Demand, Pair, pmf_moments
 from rss_jax.model.demand.parametric import NegativeBinomial, Normal, Poisson
 from rss_jax.model.demand.quantiles import Quantiles

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special
 
 from rss_jax.common.errors import InputError
+from rss_jax.common.imports import special
 from rss_jax.model.checks import fits, require_range, traceable
 from rss_jax.model.demand import counts
 from rss_jax.model.demand.base import Demand, Pair, pmf_moments

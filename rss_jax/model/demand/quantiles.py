@@ -20,9 +20,9 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special
 
 from rss_jax.common.errors import InputError
+from rss_jax.common.imports import special
 from rss_jax.model.checks import LARGEST, fits, numbers, require, require_range, traceable
 from rss_jax.model.demand.base import Demand, Pair
 from rss_jax.model.demand.samples import split
