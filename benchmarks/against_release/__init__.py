@@ -1,0 +1,1 @@
+"""This checkout's speed beside a release's, from child processes that take turns."""
