@@ -14,8 +14,9 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from rss_jax.common.activity import doing
-from rss_jax.engine import store, xla_cpu
-from rss_jax.engine.fingerprint import fingerprint, settings
+from rss_jax.engine import xla_cpu
+from rss_jax.engine.cache import store
+from rss_jax.engine.cache.fingerprint import fingerprint, settings
 
 Function = Callable[..., Any]
 

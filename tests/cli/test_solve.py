@@ -104,6 +104,11 @@ def test_a_plain_run_leaves_out_the_slow_imports_and_parquet_gets_pandas_back():
         return {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
 
     assert not imported("forecast.csv") & {"pandas.core", "scipy._lib", "openpyxl", "tqdm"}
-    columns = {"item": ["007"], "checked": [pd.Timestamp(1)], "since": [pd.Period("2027-01")]}
+    columns = {
+        "item": ["007"],
+        "initial_stock": [0],
+        "checked": [pd.Timestamp(1)],
+        "since": [pd.Period("2027-01")],
+    }
     pd.DataFrame(columns).to_parquet("items.parquet")
     assert "pandas.core" in imported("forecast.csv", "--items=items.parquet")

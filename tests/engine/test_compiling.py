@@ -15,7 +15,8 @@ from jax.experimental import serialize_executable
 from jax.experimental.compilation_cache.compilation_cache import reset_cache
 
 from rss_jax.common import cache_folder
-from rss_jax.engine import compiling, fingerprint, store
+from rss_jax.engine import compiling
+from rss_jax.engine.cache import fingerprint, store
 from rss_jax.engine.devices import Program
 from rss_jax.kernels import programs
 

@@ -9,6 +9,7 @@ import os
 import platform
 import sys
 from contextlib import suppress
+from dataclasses import fields, is_dataclass
 from enum import Enum
 from functools import cache, partial
 from pathlib import Path
@@ -19,9 +20,8 @@ import jaxlib
 import numpy as np
 
 from rss_jax.common.threads import cores
-from rss_jax.kernels.item import Wide
 
-_PACKAGE = Path(__file__).parents[1]
+_PACKAGE = Path(__file__).parents[2]
 _LAYERS = ("common", "model", "kernels", "engine")  # They import no other part of the package.
 _VARIABLES = ("JAX_", "XLA_", "LIBTPU_", "NVIDIA_TF32_")
 _HARMLESS = ("compilation_cache", "persistent_cache", "cache_misses", "log_compiles", "logging")
@@ -102,8 +102,8 @@ def _described(value: Any) -> Any:
         return type(value).__name__, [_described(each) for each in value]
     if isinstance(value, tuple):
         return _name(type(value)), [_described(each) for each in value]
-    if isinstance(value, Wide):
-        return _name(Wide), _described(vars(value))
+    if is_dataclass(value) and not isinstance(value, type):
+        return _name(type(value)), [_described(getattr(value, f.name)) for f in fields(value)]
     return _name(value)
 
 

@@ -1,0 +1,1 @@
+"""Compiled kernels on disk: what names one, and how it is kept."""
