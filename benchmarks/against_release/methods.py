@@ -10,7 +10,7 @@ from statistics import median
 
 import numpy as np
 
-from benchmarks.against_release.bench import Bench, Side
+from benchmarks.against_release.bench import HERE, Bench, Side
 from benchmarks.against_release.commands import COLUMNS, compare
 from benchmarks.measuring import header, row, timed, vn2, vn2_arrays
 
@@ -128,3 +128,6 @@ def padding(bench: Bench) -> None:
     header("The heuristic on an accelerator", "Arithmetic added by padding", "Goal")
     for name, problem in ("VN2", vn2(bench.tables())), ("The testbed", bed):
         row(name, f"{accelerator_padding(problem):.0%}", "under 50%")
+    test = "tests/engine/test_accelerator.py::test_no_loop_in_a_period_has_a_dynamic_trip_count"
+    done = subprocess.run([sys.executable, "-m", "pytest", test], cwd=HERE, capture_output=True)
+    print(f"\n`{test}` {'FAILED' if done.returncode else 'passed'}. No speed is measured.")

@@ -32,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace, bar: Bar) -> int:
-    from rss_jax.files.write import check_destinations, check_rows, write_tables
+    from rss_jax.files.write import check_destinations, check_rows, import_writers, write_tables
 
     options = shared_flags.method_options(arguments)
     if arguments.reorder_when is not None and arguments.min_max is None:
@@ -44,13 +44,15 @@ def run(arguments: argparse.Namespace, bar: Bar) -> int:
     catalogue = shared_flags.load_catalogue(arguments)
     check_rows(arguments.output, sum(group.periods.size for group in catalogue.groups))
 
+    from rss_jax.engine.rehearsal import rehearsing
     from rss_jax.jobs.min_max import min_max, without_idle_levels
     from rss_jax.jobs.solve import solve_catalogue
     from rss_jax.report.page import report
 
     with running.run_options(arguments, folder) as how:
         progress = bar.solving(sum(len(group.items) for group in catalogue.groups))
-        solved = solve_catalogue(catalogue, progress=progress, **options, **how)
+        with rehearsing(lambda: import_writers(destinations)):
+            solved = solve_catalogue(catalogue, progress=progress, **options, **how)
         tables = {arguments.output: solved.policies}
         if arguments.summary is not None:
             tables[arguments.summary] = solved.summary

@@ -14,7 +14,7 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from rss_jax.common.activity import doing
-from rss_jax.engine import xla_cpu
+from rss_jax.engine import rehearsal, xla_cpu
 from rss_jax.engine.cache import store
 from rss_jax.engine.cache.fingerprint import fingerprint, settings
 
@@ -46,6 +46,7 @@ def call_compiled(program: Any, devices: tuple[Any, ...], arguments: tuple, load
     slot = _slots.setdefault(key, _Slot())
     with slot.lock:
         if slot.compiled is None:
+            rehearsal.begin()
             name = fingerprint(devices, program, str(tree), types, options)
             slot.compiled = _loaded_or_compiled(name, program, devices, arguments, options)
     return slot.compiled(*arguments)

@@ -6,7 +6,7 @@ long as the padding is the cheaper of the two. The choice depends on nothing but
 
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
-from contextvars import ContextVar
+from contextvars import Context, ContextVar
 from typing import NamedTuple
 
 import numpy as np
@@ -55,6 +55,13 @@ def reusing_shapes() -> Iterator[None]:
         yield
     finally:
         _used.reset(token)
+
+
+def side_job() -> Context:
+    """A context that starts with the shapes used so far, and keeps its own choices to itself."""
+    context = Context()
+    context.run(_used.set, {program: dict(shapes) for program, shapes in _used.get({}).items()})
+    return context
 
 
 def first_load(program: Hashable, shape: Shape, load: float) -> float:

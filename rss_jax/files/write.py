@@ -7,6 +7,7 @@ import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
+from importlib import import_module
 from pathlib import Path
 from typing import IO
 
@@ -59,6 +60,12 @@ def check_rows(destination: str, rows: int) -> None:
         raise InputError(
             f"cannot write {destination}: {rows:,} rows do not fit in a sheet. Use CSV or Parquet."
         )
+
+
+def import_writers(destinations: Sequence[str]) -> None:
+    """Do the slow import that writing a workbook would."""
+    if any(Path(name).suffix.lower() == ".xlsx" for name in destinations):
+        import_module("rss_jax.files.formats.xlsx")
 
 
 def write_tables(

@@ -6,14 +6,18 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from rss_jax.engine.rehearsal import rehearsing
 from rss_jax.inputs.catalogue import Catalogue
 from rss_jax.inputs.items.unmodelled import Plans
 from rss_jax.inputs.steps import in_units
 from rss_jax.jobs.checkpoint import Checkpoint
 from rss_jax.jobs.partitions import FIGURES, RULES, Answers, Partition, Runner, partitions, run_here
 from rss_jax.model.batch import Batch
+from rss_jax.model.lots import has_lots
 from rss_jax.model.options import Options
 from rss_jax.model.solution import STOPS_EARLY, Status
+from rss_jax.solver.evaluate import course_of
+from rss_jax.solver.routes import solve_batch
 from rss_jax.solver.solve import require_papers_model
 
 _ALWAYS = ("expected_cost", "lower_bound", "gap", "expected_demand", "fill_rate", "order_now")
@@ -55,11 +59,22 @@ def solve_catalogue(
     done = {} if checkpoint is None else checkpoint.begin(catalogue, parts, options)
     if done:
         options.progress(sum(len(parts[number].items) for number in done))
-    for part, answers in runner([part for part in parts if part.number not in done], options):
-        if checkpoint is not None:
-            checkpoint.save(part.number, answers)
-        done[part.number] = answers
+    pending = [part for part in parts if part.number not in done]
+    cells = sum(part.group.periods[part.span].size for part in pending)
+    with rehearsing(lambda: _evaluate_first_policies(pending[0], method), cells):
+        for part, answers in runner(pending, options):
+            if checkpoint is not None:
+                checkpoint.save(part.number, answers)
+            done[part.number] = answers
     return _tables(catalogue, [(part, done[part.number]) for part in parts])
+
+
+def _evaluate_first_policies(part: Partition, method: str) -> None:
+    """The heuristic's policies are ready early, and are evaluated by much the same kernel."""
+    batch = part.batch[part.span]
+    tuned = has_lots(batch) | batch.has_target | batch.approximate
+    if method in ("auto", "optimal") and not tuned.any():
+        course_of(batch, solve_batch(batch, Options("heuristic")).rules)
 
 
 def _tables(catalogue: Catalogue, finished: list[tuple[Partition, Answers]]) -> Solved:

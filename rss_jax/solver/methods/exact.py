@@ -5,6 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from rss_jax.engine.devices import Machine
+from rss_jax.engine.grids import feasible, first_guess
+from rss_jax.engine.rehearsal import rehearsing
 from rss_jax.engine.survey import Survey
 from rss_jax.model.batch import Batch
 from rss_jax.model.lots import has_lots
@@ -89,13 +91,22 @@ def _auto(batch: Batch, survey: Survey, options: Options) -> Results:
 def _first_round(survey: Survey, options: Options) -> tuple[Incumbents, Search]:
     """The heuristic, a narrow search, and a local search for the items with lots."""
     tuning = 0.6 if has_lots(survey.batch).any() else 0
-    best = first_policies(survey, options.phase(0.3 * (1 - tuning)))
-    search = Search(best, best.solved, options)
-    search.start(options.phase(0.7 * (1 - tuning)))
+    with rehearsing(lambda: _search_without_policies(survey), survey.mean.size):
+        best = first_policies(survey, options.phase(0.3 * (1 - tuning)))
+        search = Search(best, best.solved, options)
+        search.start(options.phase(0.7 * (1 - tuning)))
     options.phase(0.7 * (1 - tuning)).progress(int((~best.solved).sum()))
     _tune_lots(best, "auto", options.tolerance)
     options.phase(tuning).progress(len(survey))
     return best, search
+
+
+def _search_without_policies(survey: Survey) -> None:
+    """A search that is likely to need the same kernel as the real one."""
+    survey, _ = survey.without_surplus()
+    best = Incumbents.none(survey, first_guess(survey), np.zeros(len(survey)))
+    best.rules.review[:], best.cost[:] = True, 0
+    search_once(best, feasible(survey, best.grids), Options())
 
 
 def _tune_lots(best: Incumbents, method: str, tolerance: float = 0) -> None:
