@@ -59,15 +59,6 @@ def general(survey: Survey) -> Kind:
 
 def pack(survey: Survey, lowest: np.ndarray, levels: int, taps: int, kind: Kind) -> Item:
     """Kernel input with a leading item axis."""
-    item = without_pmfs(survey, lowest, levels, kind)
-    table = np.zeros((*survey.first.shape, taps), survey.dtype)
-    for cells, pmf, excess in pmfs.parts(survey, levels):
-        table[(*cells, slice(pmf.shape[1]))], item.periods.excess[cells] = pmf, excess
-    return item._replace(periods=item.periods._replace(pmf=table))
-
-
-def without_pmfs(survey: Survey, lowest: np.ndarray, levels: np.ndarray | int, kind: Kind) -> Item:
-    """`pack`, with no `pmf` yet and an `excess` of zero."""
     batch = survey.batch
 
     def real(array: np.ndarray) -> np.ndarray:
@@ -77,14 +68,17 @@ def without_pmfs(survey: Survey, lowest: np.ndarray, levels: np.ndarray | int, k
         return np.minimum(array, UNLIMITED).astype(np.int32)
 
     first, blocks = survey.windows(levels)
+    pmf, excess = (np.zeros(shape, survey.dtype) for shape in ((*first.shape, taps), first.shape))
+    for cells, part, beyond in pmfs.parts(survey, levels):
+        pmf[(*cells, slice(part.shape[1]))], excess[cells] = part, beyond
     holding = batch.holding_cost.copy()
     holding[:, -1] -= batch.salvage_value
     periods = Period(
-        pmf=None,
+        pmf=pmf,
         first=whole(first),
         blocks=whole(blocks),
         mean=real(survey.mean),
-        excess=np.zeros(first.shape, survey.dtype),
+        excess=excess,
         order_cost=real(batch.order_cost),
         review_cost=real(batch.review_cost),
         holding_cost=real(holding),

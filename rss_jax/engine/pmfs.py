@@ -17,13 +17,15 @@ class Part(NamedTuple):
     excess: np.ndarray  # the part of the mean beyond the pmf's last entry
 
 
-def parts(survey: Survey, levels: np.ndarray | int) -> Iterator[Part]:
-    """Every item's pmf in every period, for grids of this many levels."""
+def parts(
+    survey: Survey, levels: np.ndarray | int, wanted: np.ndarray | bool = True
+) -> Iterator[Part]:
+    """The pmfs of the `wanted` cells, for grids of this many levels."""
     cap = np.broadcast_to(survey.cap(levels), survey.first.shape)
     counts = survey.counts(levels)
-    octave = np.frexp((counts - 1) // BLOCK)[1]
-    for size in np.flatnonzero(np.bincount(octave.ravel())):
-        # A period's items lie side by side, which is how `kernels/lanes.py` reads them.
+    octave = np.where(wanted, np.frexp((counts - 1) // BLOCK)[1], -1)
+    for size in np.flatnonzero(np.bincount(octave.ravel() + 1)[1:]):
+        # A period's items lie side by side, which is how `kernels/lanes/` reads them.
         periods, items = np.nonzero(size == octave.T)
         cells = items, periods
         first, last, most = survey.first[cells], survey.last[cells], cap[cells]

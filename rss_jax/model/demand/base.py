@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, fields
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +13,14 @@ from rss_jax.model.pytrees import Pytree
 Pair = tuple[np.ndarray, np.ndarray]
 
 _TABLE_CELLS = 1 << 17  # The most probabilities to work out at once, where few of them are kept.
+
+
+class Recurrence(NamedTuple):
+    """A count with p(k) / p(k - 1) = (ratio + growth * (k - 1)) / k, plus one further trial."""
+
+    ratio: Any
+    growth: Any
+    trial: Any  # its chance of success
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -44,6 +52,14 @@ class Demand(Pytree, ABC):
         The frequency is at most pi. At k times it, for k below 1, k squared times this holds too.
         """
         return np.zeros(self.shape)
+
+    def recurs(self) -> np.ndarray:
+        """Where `recurrence` holds, and stays within float64's range over any `window`."""
+        return np.zeros(self.shape, bool)
+
+    def recurrence(self) -> Recurrence:
+        """A short form of the probabilities, from which a kernel can work them out itself."""
+        return Recurrence(*np.zeros((3, *self.shape)))
 
     def window(self, tail: ArrayLike) -> Pair:
         """The first and last demand worth counting: at most `tail` lies beyond each."""

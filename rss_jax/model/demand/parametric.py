@@ -9,7 +9,7 @@ from rss_jax.common.errors import InputError
 from rss_jax.common.imports import special
 from rss_jax.model.checks import fits, require_range, traceable
 from rss_jax.model.demand import counts
-from rss_jax.model.demand.base import Demand, Pair, pmf_moments
+from rss_jax.model.demand.base import Demand, Pair, Recurrence, pmf_moments
 from rss_jax.model.pytrees import namespace
 
 
@@ -54,6 +54,12 @@ class Poisson(Demand):
 
     def damping(self, frequency: np.ndarray) -> np.ndarray:
         return counts.damping(self.mean, self.mean, frequency)
+
+    def recurs(self) -> np.ndarray:
+        return np.ones(self.shape, bool)
+
+    def recurrence(self) -> Recurrence:
+        return super().recurrence()._replace(ratio=self.mean)
 
     def _limits(self, tail: np.ndarray) -> Pair:
         return counts.spread_window(self.mean, self.mean, tail)
@@ -144,6 +150,15 @@ class NegativeBinomial(_MeanAndSd):
     def damping(self, frequency: np.ndarray) -> np.ndarray:
         return counts.damping(*self.moments(), frequency)
 
+    def recurs(self) -> np.ndarray:
+        return np.ones(self.shape, bool)
+
+    def recurrence(self) -> Recurrence:
+        variance = self.sd**2
+        spread = (variance > self.mean) & (self.mean > 0)
+        success = np.divide(self.mean, variance, out=np.ones(self.shape), where=spread)
+        return Recurrence(self.mean * success, 1 - success, np.zeros(self.shape))
+
     def _limits(self, tail: np.ndarray) -> Pair:
         return counts.spread_window(self.mean, NegativeBinomial.moments(self)[1], tail)
 
@@ -186,14 +201,28 @@ class MatchedCounts(NegativeBinomial):
         samples[:, tight] = rng.binomial(n.astype(np.int64), p, size) + (rng.random(size) < q)
         return samples
 
+    def recurs(self) -> np.ndarray:
+        """Where trials are near certain, the running product would overflow."""
+        return self.sd**2 >= self.mean / 4
+
+    def recurrence(self) -> Recurrence:
+        found, tight = super().recurrence(), self._tight & self.recurs()
+        n, p, q = counts.tight_trials(self.mean[tight], self.sd[tight] ** 2)
+        odds = p / (1 - p)
+        found.ratio[tight], found.growth[tight], found.trial[tight] = n * odds, -odds, q
+        return found
+
     def _spread(self) -> NegativeBinomial:
         spread = object.__new__(NegativeBinomial)
         spread._set(mean=self.mean[~self._tight], sd=self.sd[~self._tight])
         return spread
 
     def _limits(self, tail: np.ndarray) -> Pair:
-        tight = counts.tight_window(self.mean, self.sd**2, tail)
-        first, last = np.where(self._tight, tight, super()._limits(tail))
+        tight, tail = self._tight, np.broadcast_to(tail, self.shape)
+        first, last = super()._limits(tail)
+        first[tight], last[tight] = counts.tight_window(
+            self.mean[tight], self.sd[tight] ** 2, tail[tight]
+        )
         return first, last
 
     def _weights(self, first: np.ndarray, width: int) -> np.ndarray:

@@ -1,0 +1,168 @@
+"""What is done to one row of a pack: its expectation, its minimum, and its (s,S) rule.
+
+A row that has been through a convolution is smooth, and the expectation of a smooth function needs
+its values at only every q-th level, with the probabilities that lead there, rescaled. That is the
+trapezoidal rule, whose error falls exponentially as q shrinks; `engine/strides.py` picks q so that
+the error is below rounding.
+"""
+
+import jax
+import jax.numpy as jnp
+
+from rss_jax.kernels.item import UNLIMITED, Period
+from rss_jax.kernels.lanes.demand import Demand
+from rss_jax.kernels.lanes.tiles import (
+    LANES,
+    TAPS,
+    TILE,
+    Layout,
+    folded,
+    gather,
+    put,
+    stepping,
+    tile,
+)
+from rss_jax.kernels.ordering import rounding
+
+
+def extended(
+    layout: Layout,
+    demand: Demand,
+    cells: jax.Array,
+    slot: jax.Array,
+    slope: jax.Array,
+    q: jax.Array,
+) -> jax.Array:
+    """Continue every q-th phase of a row as a line, as far below the grid as demand reaches."""
+    bottom = tile(cells, layout.origin(slot), 1)
+    depth = demand.skipped + demand.taps - (layout.phases == 1)
+
+    def one_phase(phase: jax.Array, cells: jax.Array) -> jax.Array:
+        def fill(done: jax.Array, cells: jax.Array) -> jax.Array:
+            at = -TILE - done
+            line = bottom - slope[None] * layout.index(phase, at).astype(cells.dtype)
+            return put(cells, layout.origin(slot, phase) + at, line)
+
+        return stepping(depth, TILE, fill, cells)
+
+    return stepping(layout.phases, q, one_phase, cells)
+
+
+def expect(
+    layout: Layout,
+    demand: Demand,
+    cells: jax.Array,
+    slots: tuple[jax.Array, jax.Array],
+    slope: jax.Array,
+    strides: tuple[jax.Array, jax.Array | int],
+    lanes: jax.Array | None = None,
+) -> jax.Array:
+    """Take a row through the period, from the first slot to the second.
+
+    The first stride says which phases are read, and the second which are written. If `lanes` are
+    given, the others keep what the second slot holds.
+    """
+    (source, target), (q, written) = slots, strides
+    cells = extended(layout, demand, cells, source, slope, q)
+    constant = (slope * demand.excess)[None]
+
+    def one_phase(phase: jax.Array, state: tuple[jax.Array, jax.Array]) -> tuple:
+        scale = jnp.where(q > 1, 1 / tile(demand.shares, phase & (q - 1), 1), 1)
+
+        def one_tile(at: jax.Array, state: tuple[jax.Array, jax.Array]) -> tuple:
+            cells, sums = state
+            sums = _convolved(layout, demand, cells, source, q, phase, at, sums)
+            closing = tile(demand.buffers.closing, phase * layout.height + at)
+            costs, place = scale * sums + constant + closing, layout.origin(target, phase) + at
+            if lanes is not None:
+                costs = jnp.where(lanes[None], costs, tile(cells, place))
+            return put(cells, place, costs), sums
+
+        return stepping(layout.height, TILE, one_tile, state)
+
+    sums = jnp.zeros((TILE, LANES), cells.dtype)
+    return stepping(layout.phases, written, one_phase, (cells, sums))[0]
+
+
+def _convolved(
+    layout: Layout,
+    demand: Demand,
+    cells: jax.Array,
+    slot: jax.Array,
+    q: jax.Array,
+    phase: jax.Array,
+    at: jax.Array,
+    sums: jax.Array,
+) -> jax.Array:
+    """For a tile of this phase, the sum of chances times costs. It overwrites `sums`."""
+
+    def from_phase(read: jax.Array, sums: jax.Array) -> jax.Array:
+        chances = ((phase - read) & (layout.phases - 1)) * demand.pitch
+        nearest = layout.origin(slot, read) + at - demand.skipped - (phase < read)
+
+        def add(done: jax.Array, sums: jax.Array) -> jax.Array:
+            pmf = tile(demand.buffers.pmf, chances + done, TAPS)
+            near = tile(cells, nearest - done - (TAPS - 1), TILE + TAPS - 1)
+            terms = [pmf[k : k + 1] * near[TAPS - 1 - k : len(near) - k] for k in range(TAPS)]
+            return sum(terms, jnp.where(read + done > 0, sums, 0))
+
+        return stepping(demand.taps, TAPS, add, sums)
+
+    return stepping(layout.phases, q, from_phase, sums)
+
+
+def least(layout: Layout, cells: jax.Array, slot: jax.Array, coarse: jax.Array | None) -> jax.Array:
+    """A row's minimum. If it is `coarse`, a value below that, from phase 0 alone.
+
+    A parabola dips between two samples by at most an eighth of its second difference. A row that
+    may be sampled is near enough to one for twice that to be safe.
+    """
+
+    def search(phase: jax.Array, at: jax.Array, found: jax.Array) -> jax.Array:
+        index, near = (
+            layout.index(phase, at),
+            tile(cells, layout.origin(slot, phase) + at - 1, TILE + 2),
+        )
+        costs = near[1:-1]
+        if coarse is not None:
+            dip = jnp.maximum(near[:-2] + near[2:] - 2 * costs, 0) / 4
+            costs -= jnp.where(coarse & (index > 0), dip, 0)
+        return jnp.minimum(found, jnp.where(index < layout.levels, costs, jnp.inf))
+
+    stride = 1 if coarse is None else jnp.where(coarse, layout.phases, 1)
+    none = jnp.full((TILE, LANES), jnp.inf, cells.dtype)
+    return folded(jnp.minimum, layout.each_tile(stride, search, none))
+
+
+def decide(
+    layout: Layout, period: Period, cells: jax.Array, slot: jax.Array, best: jax.Array
+) -> tuple[jax.Array, jax.Array, jax.Array]:
+    """`ordering.decide` for a row whose minimum is `best`. The cost of a review replaces the row."""
+    tie = rounding(period, best)
+
+    def target(phase: jax.Array, at: jax.Array, found: jax.Array) -> jax.Array:
+        index, costs = layout.index(phase, at), tile(cells, layout.origin(slot, phase) + at)
+        allowed = (index >= -layout.lowest) & (index < layout.levels)
+        return jnp.minimum(
+            found, jnp.where(allowed & (costs <= (best + tie)[None]), index, UNLIMITED)
+        )
+
+    none = jnp.full((TILE, LANES), UNLIMITED, jnp.int32)
+    found = folded(jnp.minimum, layout.each_tile(1, target, none))
+    # No backlog costs less than zero stock does, unless by rounding.
+    order_up_to = jnp.where(found < UNLIMITED, found, -layout.lowest)
+    ordering = (gather(cells, layout.place(slot, order_up_to)) + period.order_cost)[None]
+
+    def threshold(phase: jax.Array, at: jax.Array, found: jax.Array) -> jax.Array:
+        index, costs = layout.index(phase, at), tile(cells, layout.origin(slot, phase) + at)
+        pays = (index < order_up_to[None]) & (costs - ordering > tie[None])
+        return jnp.maximum(found, jnp.where(pays, index, -1))
+
+    reorder = folded(jnp.maximum, layout.each_tile(1, threshold, jnp.full_like(none, -1)))
+
+    def review(phase: jax.Array, at: jax.Array, cells: jax.Array) -> jax.Array:
+        place = layout.origin(slot, phase) + at
+        costs = jnp.where(layout.index(phase, at) <= reorder[None], ordering, tile(cells, place))
+        return put(cells, place, period.review_cost[None] + costs)
+
+    return layout.each_tile(1, review, cells), reorder, order_up_to
