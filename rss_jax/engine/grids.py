@@ -50,14 +50,20 @@ def work(survey: Survey, grids: Grids) -> np.ndarray:
 
 
 def feasible(survey: Survey, grids: Grids) -> np.ndarray:
+    def within(span: np.ndarray, load: np.ndarray) -> np.ndarray:
+        return (
+            (grids.rows * (grids.levels + span) <= MAX_CELLS)
+            & ((grids.levels + span) * survey.batch.periods <= 4 * MAX_CELLS)
+            & (load <= MAX_WORK)
+        )
+
+    # Most batches pass even by their widest demand, which is quicker to find.
+    widest = survey.last.max(axis=1) + float(BLOCK)
+    most = (widest + OVERHEAD_TAPS) * survey.batch.periods * grids.levels * grids.rows
+    if (surely := within(widest, most)).all():
+        return surely
     first, blocks = survey.windows(grids.levels)
-    taps = BLOCK * blocks.astype(float)
-    span = (first + taps).max(axis=1)
-    return (
-        (grids.rows * (grids.levels + span) <= MAX_CELLS)
-        & ((grids.levels + span) * survey.batch.periods <= 4 * MAX_CELLS)
-        & (work(survey, grids) <= MAX_WORK)
-    )
+    return within((first + BLOCK * blocks.astype(float)).max(axis=1), work(survey, grids))
 
 
 def first_guess(survey: Survey) -> Grids:

@@ -41,7 +41,7 @@ def packs_of(survey: Survey, grids: Grids, items: np.ndarray, most_entries: int)
 
     def measure(part: np.ndarray) -> None:
         first, last, cap = survey.first[part], survey.last[part], grids.levels[part, None]
-        stride[part] = np.where(last > cap, 1, strides(survey, part))
+        stride[part] = strides(survey, part, wanted=last <= cap)
         width[part] = (np.minimum(last, cap) - np.minimum(first, cap) + 1).mean(axis=1)
 
     items = items[
@@ -93,8 +93,9 @@ def _measured(survey: Survey, grids: Grids, members: np.ndarray, stride: np.ndar
         # `pmfs.parts` makes a pmf at most twice as wide as it is, or one block.
         entries = (np.maximum(2 * (last - first + 1), BLOCK) * listed).sum(axis=(1, 2))
     least, greatest = np.minimum(first.min(axis=1), cap[:, None]), last.max(axis=1)
-    reach = np.minimum(greatest, cap[:, None])
-    margin = _rounded(reach.max(axis=1) // phases + TAPS + 1, TILE)
+    reach = np.where(spare[:, None], greatest, np.minimum(greatest, least + cap[:, None] // 2))
+    below = np.where(spare, greatest.max(axis=1) // phases + TAPS + 1, least.max(axis=1) + TILE)
+    margin = _rounded(below, TILE)
 
     fits = (cap <= tiles.MOST_LEVELS) & (
         slots(rows) * phases * (margin + height + 1.0) < tiles.MOST_CELLS

@@ -11,34 +11,37 @@ import numpy as np
 from rss_jax.engine.survey import Survey
 from rss_jax.kernels.lanes.tiles import MOST_PHASES
 
+_STRIDES = 2 ** np.arange(MOST_PHASES.bit_length())
+
 _SLACK = 30
 """The copies may be this many times a pmf's cut tail. They oscillate, so they cost far less."""
 
 
-def strides(survey: Survey, items: np.ndarray) -> np.ndarray:
+def strides(survey: Survey, items: np.ndarray, wanted: np.ndarray | bool = True) -> np.ndarray:
     """For these items by period, a power of two that is safe, as is any shorter stride.
 
-    It holds for a pmf that is not capped.
+    It holds for a pmf that is not capped, and is 1 where it is not `wanted`.
     """
-    periods = survey.batch.periods
-    enough = -np.log(_SLACK * survey.tail[items])[:, None]
+    periods, variance = survey.batch.periods, survey.variance[items]
+    enough = -np.log(_SLACK * survey.tail[items])
     # The last period meets constant rows, which are smoother than any that its own pmf makes.
     following = np.minimum(np.arange(1, periods + 1), periods - 1)
     # No demand damps frequency w by more than variance * (1 - cos w), which gives the first try.
-    now = survey.variance[items]
-    joint = now * now[:, following] / np.maximum(now + now[:, following], 1e-30) / enough
-    stride = np.ones(now.shape, np.int8)
-    for longer in 2 ** np.arange(1, MOST_PHASES.bit_length()):
-        stride[joint * (1 - np.cos(2 * np.pi / longer)) > 1] = longer
+    which, dates = np.nonzero(wanted & (2 * variance > enough[:, None]))
+    now, later = variance[which, dates], variance[which, following[dates]]
+    swings = 1 - np.cos(2 * np.pi / _STRIDES[1:])
+    rung = np.searchsorted(1 / swings, now * later / (now + later) / enough[which])
+    stride = np.ones(variance.shape, np.int8)
+    stride[which, dates] = _STRIDES[rung]
 
-    which, dates = np.nonzero(stride > 1)
+    which, dates = which[rung > 0], dates[rung > 0]
     while len(which):
         frequency = 2 * np.pi / stride[which, dates]
         a, b = (
             survey.batch.demand.cells((items[which], each)).damping(frequency)
             for each in (dates, following[dates])
         )
-        unsafe = ~(a * b > enough[which, 0] * (a + b))
+        unsafe = ~(a * b > enough[which] * (a + b))
         stride[which[unsafe], dates[unsafe]] //= 2
         again = unsafe & (stride[which, dates] > 1)
         which, dates = which[again], dates[again]

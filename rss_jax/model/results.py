@@ -83,8 +83,10 @@ class Results:
         def shaped(array: np.ndarray) -> Any:
             return array.reshape(batch_shape + array.shape[1:])[()]
 
-        status = np.empty(len(self.status), object)
-        status[:] = [Status(code) for code in self.status]
+        codes, which = np.unique(self.status, return_inverse=True)
+        members = np.empty(len(codes), object)
+        members[:] = [Status(code) for code in codes]
+        status = members[which]
         return Solution(
             Policy(shaped(self.review), shaped(self.reorder_level), shaped(self.order_up_to)),
             shaped(self.expected_cost),

@@ -44,7 +44,7 @@ def test_demand_that_may_be_ragged_is_not_sampled():
     problem = rss.Problem(
         rss.Discrete(cases_of_five), order_cost=9, review_cost=1, holding_cost=1, shortage_cost=9
     )
-    assert (strides.strides(Survey.of(Batch.of(problem))) == 1).all()
+    assert (strides.strides(Survey.of(Batch.of(problem)), np.arange(1)) == 1).all()
 
 
 @pytest.fixture
@@ -52,9 +52,9 @@ def packs(monkeypatch):
     """The packs of each call that the kernel gets."""
     inputs, calls = lanes._inputs, []
 
-    def spy(survey, lowest, call, *sizes):
+    def spy(survey, call, room):
         calls.append(call)
-        return inputs(survey, lowest, call, *sizes)
+        return inputs(survey, call, room)
 
     monkeypatch.setattr(lanes, "_inputs", spy)
     return calls
@@ -108,13 +108,53 @@ def test_sampling_is_as_fine_as_float64_needs(float64, packs):
 
 
 def test_a_stride_too_long_would_be_noticed(monkeypatch):
-    monkeypatch.setattr(lanes, "strides", lambda survey: 3 * strides.strides(survey))
+    def longer(*arguments, **keywords):
+        return 2 * strides.strides(*arguments, **keywords)
+
+    monkeypatch.setattr("rss_jax.engine.packs.strides", longer)
     with pytest.raises(AssertionError, match="Not equal to tolerance"):
         assert_is_the_papers_heuristic(catalogue("poisson"), 1e-6)
 
 
+@pytest.mark.parametrize(("mean", "phases"), [(20, 2), (55, 4), (150, 8), (600, 16)])
+def test_coarse_rows_give_the_reference_policy(mean, phases, packs):
+    """Steady demand makes near ties between cycles, which the coarse grid cannot tell apart."""
+    rng = np.random.default_rng(mean)
+    demand = rss.Poisson(mean * rng.uniform(0.98, 1.02, (12, 8)))
+    fixed = mean * np.linspace(0.85, 1.15, 12) * np.tile([1, 3], 6)
+    costs = {"order_cost": 0.7 * fixed, "review_cost": 0.3 * fixed, "shortage_cost": 8}
+    stock = rng.integers(0, 2 * mean, 12)
+    problem = rss.Problem(demand, holding_cost=1, initial_stock=stock, **costs)
+    assert_is_the_papers_heuristic(problem, 1e-6)
+    assert packs[0].layout.phases[0] == phases
+
+
+@pytest.mark.parametrize("family", ["poisson", "negative binomial", "matched"])
+def test_a_recurrence_gives_the_probabilities(family):
+    rng = np.random.default_rng(0)
+    mean = np.append(np.exp(rng.uniform(-4, 3, 200)), 0)
+    demand = FAMILIES[family](mean, np.sqrt(mean) * np.exp(rng.uniform(-1, 1, 201)))
+    demand = demand.cells(demand.recurs() & (demand.window(1e-16)[0] == 0))
+    expected, (ratio, growth, trial) = table(demand), demand.recurrence()
+    assert len(expected) > 100
+    units = np.arange(1, expected.shape[1])
+    factors = np.maximum(ratio[:, None] + growth[:, None] * (units - 1), 0) / units
+    count = np.cumprod(np.pad(factors, ((0, 0), (1, 0)), constant_values=1), axis=1)
+    found = count + trial[:, None] * (np.pad(count[:, :-1], ((0, 0), (1, 0))) - count)
+    np.testing.assert_allclose(found / found.sum(axis=1, keepdims=True), expected, atol=1e-12)
+
+
+def test_listed_pmfs_share_a_pack_with_recurrences(packs):
+    """A tail that runs far past the grid, near-certain demand, and two ordinary counts."""
+    mean = np.array([[0.5, 9, 2, 4]]).T.repeat(7, axis=1)
+    sd = np.array([[9, 0.3, 2, 1.5]]).T.repeat(7, axis=1)
+    costs = {"order_cost": 12, "review_cost": 1, "holding_cost": 1, "shortage_cost": 6}
+    assert_is_the_papers_heuristic(rss.Problem(MatchedCounts(mean, sd), **costs), 1e-6)
+    assert packs[0].entries[0] > 0
+
+
 def test_unlike_items_get_the_reference_cost_from_one_program(packs, monkeypatch):
-    monkeypatch.setattr(lanes, "_WORK_A_CALL", 1e7)
+    monkeypatch.setattr(lanes, "_WORK_A_CALL", 1e6)
     assert_is_the_papers_heuristic(mixed_catalogue(70, 9), 2e-6)
     assert len(np.unique(np.concatenate([call.items for call in packs]))) == 70
     assert len(packs) > 2
@@ -127,11 +167,13 @@ def test_an_item_gets_the_same_policy_whatever_shares_its_pack():
         alone = rss.solve(batch[item : item + 1].problem(), "heuristic")
         np.testing.assert_allclose(alone.expected_cost[0], together.expected_cost[item], rtol=1e-6)
         np.testing.assert_array_equal(alone.policy.review[0], together.policy.review[item])
-        assert alone.order_now[0] == together.order_now[item]
+        for levels in ("reorder_level", "order_up_to"):
+            mine, theirs = getattr(alone.policy, levels)[0], getattr(together.policy, levels)[item]
+            np.testing.assert_array_equal(mine, theirs)
 
 
 def test_an_item_too_large_for_the_buffers_is_solved_by_itself(packs):
-    mean = np.array([[3.0], [0.02]]).repeat(80, axis=1)
+    mean = np.array([[3.0], [0.02]]).repeat(130, axis=1)
     costs = {"order_cost": [5, 400], "review_cost": 1, "holding_cost": 1, "shortage_cost": 9}
     assert_is_the_papers_heuristic(rss.Problem(rss.Poisson(mean), **costs), 2e-6)
     assert set(np.concatenate([call.items for call in packs]).ravel()) == {0}

@@ -41,20 +41,27 @@ class Source(NamedTuple):
     step: Any
 
 
+class Tails(NamedTuple):
+    """By number of units y, from the least demand on."""
+
+    reached: jax.Array  # the chance that demand is y or more
+    short: jax.Array
+    cost: jax.Array  # the closing cost at stock y
+
+
 class Buffers(NamedTuple):
     """No loop reads one that it writes, since XLA would then copy all of it at every turn."""
 
-    listed: jax.Array  # these three are by demand, from the least
-    weights: jax.Array
-    short: jax.Array
-    pmf: jax.Array  # in phases, from the least demand
-    closing: jax.Array  # in phases, with no margins
+    listed: jax.Array  # chances from the table, from the least demand on
+    weights: jax.Array  # multiples of every lane's chances, likewise
+    tails: Tails
+    pmf: jax.Array  # in phases, from the least demand on
+    closing: jax.Array  # in phases like a row, with no margins
 
     @classmethod
     def empty(cls, dtype: Any) -> "Buffers":
-        kinds = (dtype, jnp.float64, jnp.float64, dtype)
-        by_demand = [jnp.zeros((MOST_TAPS, LANES), kind) for kind in kinds]
-        return cls(*by_demand, jnp.zeros((MOST_LEVELS, LANES), dtype))
+        zeros, closing = (jnp.zeros((length, LANES), dtype) for length in (MOST_TAPS, MOST_LEVELS))
+        return cls(zeros, zeros.astype(jnp.float64), Tails(zeros, zeros, zeros), zeros, closing)
 
 
 class Demand(NamedTuple):
@@ -64,7 +71,6 @@ class Demand(NamedTuple):
     pitch: jax.Array  # from one phase of the pmf to the next
     stride: jax.Array  # a smooth row may be sampled at every so many levels
     shares: jax.Array  # the total chance of each remainder by `stride`
-    excess: jax.Array  # the part of the mean beyond the pmf's last entry, which ends below the grid
 
 
 def prepared(
@@ -77,42 +83,43 @@ def prepared(
     buffers: Buffers,
 ) -> Demand:
     """The closing costs have `base` taken off."""
-    phases, cap = layout.phases, layout.phases * layout.height
-    skipped = lax.div(jnp.minimum(source.first.min(), cap), phases)
-    least, greatest = skipped * phases, source.last.max()
-    taps = parts(jnp.minimum(greatest, cap) - least + 1, phases * TAPS) * TAPS
-    pitch, count = lax.div(jnp.int32(MOST_TAPS), phases), greatest - least + 1
+    phases, shift, dtype = layout.phases, 31 - lax.clz(layout.phases), table.dtype
+    skipped = jnp.minimum(source.first.min() >> shift, layout.height)
+    least = skipped * phases
+    count = source.last.max() - least + 1
+    taps, pitch = parts(count, phases * TAPS) * TAPS, MOST_TAPS >> shift
     listed = _fetched(source, table, least, count, buffers.listed)
-    weights, total = _weights(source, listed, least, count, buffers.weights)
-    scale, top = 1 / total, jnp.maximum(count, taps * phases) - 1
-    shift = 31 - lax.clz(phases)
+    weights, total, moment = _weights(source, listed, least, count, buffers.weights)
+    holding, shortage, excess, base = map(
+        jnp.float64, (period.holding_cost, period.shortage_cost, period.excess, base)
+    )
+    scale, top = 1 / total, taps * phases
+    mean = moment * scale + excess
 
     def downward(done: jax.Array, state: tuple) -> tuple:
-        (shorts, pmf, shares, above, short), k = state, top - done
+        (tails, pmf, shares, reached, short), k = state, top - done
         chance = jnp.where(k < count, entry(weights, k) * scale, 0)
-        reached = above + chance
-        kept = jnp.where(least + k < cap, chance, jnp.where(least + k == cap, reached, 0))
-        kept, remainder = kept.astype(pmf.dtype), k & (stride - 1)
-        pmf = put(pmf, (k & (phases - 1)) * pitch + (k >> shift), kept)
-        shares = put(shares, remainder, entry(shares, remainder) + kept)
-        return put(shorts, k, short), pmf, shares, reached, short + reached
+        reached, rounded, remainder = reached + chance, chance.astype(dtype), k & (stride - 1)
+        pmf = put(pmf, (k & (phases - 1)) * pitch + (k >> shift), rounded)
+        shares = put(shares, remainder, entry(shares, remainder) + rounded)
+        left = jnp.where(k > 0, jnp.float64(k) - mean + short, 0)
+        found = Tails(reached, short, holding * left + shortage * short - base)
+        tails = jax.tree.map(lambda many, one: put(many, k, one.astype(dtype)), tails, found)
+        return tails, pmf, shares, reached, short + reached
 
-    shares = jnp.zeros((MOST_PHASES, LANES), buffers.pmf.dtype)
-    start = buffers.short, buffers.pmf, shares, jnp.zeros_like(total), jnp.float64(period.excess)
-    short, pmf, shares, _, _ = stepping(top + 1, 1, downward, start)
-    excess = entry(short, jnp.minimum(cap - least, top)).astype(pmf.dtype)
-    closing = _closing_costs(layout, period, short, least, top, base, buffers.closing)
-    buffers = Buffers(listed, weights, short, pmf, closing)
-    return Demand(buffers, skipped, taps, pitch, stride, shares, excess)
+    shares = jnp.zeros((MOST_PHASES, LANES), dtype)
+    start = buffers.tails, buffers.pmf, shares, jnp.zeros_like(total), excess
+    tails, pmf, shares, _, _ = stepping(top + 1, 1, downward, start)
+    closing = _closing_costs(layout, period, tails.cost, least, top, buffers.closing)
+    buffers = Buffers(listed, weights, tails, pmf, closing)
+    return Demand(buffers, skipped, taps, pitch, stride, shares)
 
 
 def _fetched(
     source: Source, table: jax.Array, least: jax.Array, count: jax.Array, listed: jax.Array
 ) -> jax.Array:
     """The listed chances of `count` demands from the least on, if any lane has them."""
-    first, last, start, step = (
-        x[None] for x in (source.first, source.last, source.start, source.step)
-    )
+    first, last, _, start, step = jax.tree.map(lambda by_lane: by_lane[None], source)
 
     def fetch(at: jax.Array, listed: jax.Array) -> jax.Array:
         units = jnp.clip((least + at + indices(TILE))[:, None], first, last)
@@ -123,46 +130,39 @@ def _fetched(
 
 def _weights(
     source: Source, listed: jax.Array, least: jax.Array, count: jax.Array, weights: jax.Array
-) -> tuple[jax.Array, jax.Array]:
-    """Multiples of the chances of `count` demands from the least on, and their sum."""
+) -> tuple[jax.Array, jax.Array, jax.Array]:
+    """Multiples w[k] of the chances of `least + k`, the sum of w[k], and that of k w[k]."""
     first, last, (ratio, growth, trial), _, step = source
+    seed = jnp.maximum(first - 1, 0)  # Where the recurrence starts, from 1.
 
     def upward(k: jax.Array, state: tuple) -> tuple:
-        (weights, before, total), units = state, least + k
-        factor = (ratio + growth * (units - 1).astype(ratio.dtype)) * (
-            1 / units.astype(ratio.dtype)
-        )
-        now = jnp.where(units == seed, 1, jnp.where(units > seed, before * factor.clip(0), 0))
+        (weights, before, total, moment), units = state, least + k
+        factor = (ratio + growth * jnp.float64(units - 1)) * (1 / jnp.float64(units))
+        now = jnp.where(units > seed, before * factor.clip(0), jnp.float64(units == seed))
         weight = jnp.where(step > 0, jnp.float64(entry(listed, k)), now + trial * (before - now))
         weight = jnp.where((units >= first) & (units <= last), weight, 0)
-        return put(weights, k, weight), now, total + weight
+        return put(weights, k, weight), now, total + weight, moment + jnp.float64(k) * weight
 
-    seed = jnp.maximum(first - 1, 0)  # Where the recurrence starts, from 1.
-    begun = (seed < least).astype(ratio.dtype)
-    weights, _, total = stepping(count, 1, upward, (weights, begun, jnp.zeros_like(begun)))
-    return weights, total
+    zero = jnp.zeros_like(ratio)
+    weights, _, *sums = stepping(count, 1, upward, (weights, jnp.float64(seed < least), zero, zero))
+    return weights, *sums
 
 
 def _closing_costs(
     layout: Layout,
     period: Period,
-    short: jax.Array,
+    costs: jax.Array,
     least: jax.Array,
     top: jax.Array,
-    base: jax.Array,
     closing: jax.Array,
 ) -> jax.Array:
-    """`short` holds short(y) from the least demand on, and is constant from its `top` entry."""
-    holding, shortage, base = (
-        array.astype(short.dtype)[None]
-        for array in (period.holding_cost, period.shortage_cost, base)
-    )
+    """The `costs` from the least demand to `top` units more, continued as a line each way."""
 
     def fill(phase: jax.Array, at: jax.Array, closing: jax.Array) -> jax.Array:
         k = layout.index(phase, at) + layout.lowest - least
-        missing, units = short.at[k[:, 0].clip(0, top)].get(mode="clip"), k.astype(short.dtype)
-        left = jnp.where(k > 0, units - tile(short, 0, 1) + missing, 0)
-        costs = holding * left + shortage * (missing + jnp.maximum(-units, 0)) - base
-        return put(closing, phase * layout.height + at, costs.astype(closing.dtype))
+        nearest = k.clip(0, top)
+        rate = jnp.where(k > 0, period.holding_cost[None], -period.shortage_cost[None])
+        line = costs.at[nearest[:, 0]].get(mode="clip") + rate * (k - nearest).astype(rate.dtype)
+        return put(closing, phase * layout.height + at, line)
 
     return layout.each_tile(1, fill, closing)

@@ -4,12 +4,15 @@ A row that has been through a convolution is smooth, and the expectation of a sm
 its values at only every q-th level, with the probabilities that lead there, rescaled. That is the
 trapezoidal rule, whose error falls exponentially as q shrinks; `engine/strides.py` picks q so that
 the error is below rounding.
+
+Below the grid a row is a line. In a pack with one phase, the demand that takes a whole tile there
+acts only through its chance and its mean, which for slow and lumpy items halves the work.
 """
 
 import jax
 import jax.numpy as jnp
 
-from rss_jax.kernels.item import UNLIMITED, Period
+from rss_jax.kernels.item import UNLIMITED, Period, indices
 from rss_jax.kernels.lanes.demand import Demand
 from rss_jax.kernels.lanes.tiles import (
     LANES,
@@ -18,6 +21,7 @@ from rss_jax.kernels.lanes.tiles import (
     Layout,
     folded,
     gather,
+    parts,
     put,
     stepping,
     tile,
@@ -35,7 +39,7 @@ def extended(
 ) -> jax.Array:
     """Continue every q-th phase of a row as a line, as far below the grid as demand reaches."""
     bottom = tile(cells, layout.origin(slot), 1)
-    depth = demand.skipped + demand.taps - (layout.phases == 1)
+    depth = demand.skipped + jnp.where(layout.phases > 1, demand.taps, TILE - 1)
 
     def one_phase(phase: jax.Array, cells: jax.Array) -> jax.Array:
         def fill(done: jax.Array, cells: jax.Array) -> jax.Array:
@@ -64,16 +68,19 @@ def expect(
     """
     (source, target), (q, written) = slots, strides
     cells = extended(layout, demand, cells, source, slope, q)
-    constant = (slope * demand.excess)[None]
+    bottom = tile(cells, layout.origin(source), 1)
 
     def one_phase(phase: jax.Array, state: tuple[jax.Array, jax.Array]) -> tuple:
         scale = jnp.where(q > 1, 1 / tile(demand.shares, phase & (q - 1), 1), 1)
 
         def one_tile(at: jax.Array, state: tuple[jax.Array, jax.Array]) -> tuple:
             cells, sums = state
-            sums = _convolved(layout, demand, cells, source, q, phase, at, sums)
+            on_grid = parts(jnp.maximum(at + TILE - demand.skipped, 1), TAPS) * TAPS
+            taps = jnp.where(layout.phases > 1, demand.taps, jnp.minimum(demand.taps, on_grid))
+            sums = _convolved(layout, demand._replace(taps=taps), cells, source, q, phase, at, sums)
+            rest = _beyond(layout, demand, taps, at, bottom, slope[None])
             closing = tile(demand.buffers.closing, phase * layout.height + at)
-            costs, place = scale * sums + constant + closing, layout.origin(target, phase) + at
+            costs, place = scale * sums + rest + closing, layout.origin(target, phase) + at
             if lanes is not None:
                 costs = jnp.where(lanes[None], costs, tile(cells, place))
             return put(cells, place, costs), sums
@@ -82,6 +89,20 @@ def expect(
 
     sums = jnp.zeros((TILE, LANES), cells.dtype)
     return stepping(layout.phases, written, one_phase, (cells, sums))[0]
+
+
+def _beyond(
+    layout: Layout,
+    demand: Demand,
+    taps: jax.Array,
+    at: jax.Array,
+    bottom: jax.Array,
+    slope: jax.Array,
+) -> jax.Array:
+    """What the demand past so many taps adds to a tile, as it all ends on the row's line."""
+    reached, short, _ = (tile(each, taps * layout.phases, 1) for each in demand.buffers.tails)
+    depth = (demand.skipped + taps - at - indices(TILE)[:, None]).astype(slope.dtype)
+    return (reached * bottom + slope * short) + (reached * slope) * depth
 
 
 def _convolved(
