@@ -23,7 +23,6 @@ from rss_jax.kernels.lanes.tiles import (
     parts,
     put,
     stepping,
-    tile,
 )
 from rss_jax.model.demand.base import Recurrence
 
@@ -159,7 +158,7 @@ def _closing_costs(
     """The `costs` from the least demand to `top` units more, continued as a line each way."""
 
     def fill(phase: jax.Array, at: jax.Array, closing: jax.Array) -> jax.Array:
-        k = layout.index(phase, at) + layout.lowest - least
+        k = layout.indices(phase, at) + layout.lowest - least
         nearest = k.clip(0, top)
         rate = jnp.where(k > 0, period.holding_cost[None], -period.shortage_cost[None])
         line = costs.at[nearest[:, 0]].get(mode="clip") + rate * (k - nearest).astype(rate.dtype)

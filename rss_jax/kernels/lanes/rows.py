@@ -44,7 +44,7 @@ def extended(
     def one_phase(phase: jax.Array, cells: jax.Array) -> jax.Array:
         def fill(done: jax.Array, cells: jax.Array) -> jax.Array:
             at = -TILE - done
-            line = bottom - slope[None] * layout.index(phase, at).astype(cells.dtype)
+            line = bottom - slope[None] * layout.indices(phase, at).astype(cells.dtype)
             return put(cells, layout.origin(slot, phase) + at, line)
 
         return stepping(depth, TILE, fill, cells)
@@ -125,7 +125,8 @@ def _convolved(
             pmf = tile(demand.buffers.pmf, chances + done, TAPS)
             near = tile(cells, nearest - done - (TAPS - 1), TILE + TAPS - 1)
             terms = [pmf[k : k + 1] * near[TAPS - 1 - k : len(near) - k] for k in range(TAPS)]
-            return sum(terms, jnp.where(read + done > 0, sums, 0))
+            # Added one by one to the total, a long tail's terms would each round to nothing.
+            return jnp.where(read + done > 0, sums, 0) + sum(terms[1:], terms[0])
 
         return stepping(demand.taps, TAPS, add, sums)
 
@@ -141,7 +142,7 @@ def least(layout: Layout, cells: jax.Array, slot: jax.Array, coarse: jax.Array |
 
     def search(phase: jax.Array, at: jax.Array, found: jax.Array) -> jax.Array:
         index, near = (
-            layout.index(phase, at),
+            layout.indices(phase, at),
             tile(cells, layout.origin(slot, phase) + at - 1, TILE + 2),
         )
         costs = near[1:-1]
@@ -158,11 +159,11 @@ def least(layout: Layout, cells: jax.Array, slot: jax.Array, coarse: jax.Array |
 def decide(
     layout: Layout, period: Period, cells: jax.Array, slot: jax.Array, best: jax.Array
 ) -> tuple[jax.Array, jax.Array, jax.Array]:
-    """`ordering.decide` for a row whose minimum is `best`. The cost of a review replaces the row."""
+    """`ordering.decide` for a row whose minimum is `best`. A review's cost replaces the row."""
     tie = rounding(period, best)
 
     def target(phase: jax.Array, at: jax.Array, found: jax.Array) -> jax.Array:
-        index, costs = layout.index(phase, at), tile(cells, layout.origin(slot, phase) + at)
+        index, costs = layout.indices(phase, at), tile(cells, layout.origin(slot, phase) + at)
         allowed = (index >= -layout.lowest) & (index < layout.levels)
         return jnp.minimum(
             found, jnp.where(allowed & (costs <= (best + tie)[None]), index, UNLIMITED)
@@ -175,7 +176,7 @@ def decide(
     ordering = (gather(cells, layout.place(slot, order_up_to)) + period.order_cost)[None]
 
     def threshold(phase: jax.Array, at: jax.Array, found: jax.Array) -> jax.Array:
-        index, costs = layout.index(phase, at), tile(cells, layout.origin(slot, phase) + at)
+        index, costs = layout.indices(phase, at), tile(cells, layout.origin(slot, phase) + at)
         pays = (index < order_up_to[None]) & (costs - ordering > tie[None])
         return jnp.maximum(found, jnp.where(pays, index, -1))
 
@@ -183,7 +184,7 @@ def decide(
 
     def review(phase: jax.Array, at: jax.Array, cells: jax.Array) -> jax.Array:
         place = layout.origin(slot, phase) + at
-        costs = jnp.where(layout.index(phase, at) <= reorder[None], ordering, tile(cells, place))
+        costs = jnp.where(layout.indices(phase, at) <= reorder[None], ordering, tile(cells, place))
         return put(cells, place, period.review_cost[None] + costs)
 
     return layout.each_tile(1, review, cells), reorder, order_up_to

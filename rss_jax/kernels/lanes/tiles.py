@@ -43,7 +43,7 @@ class Layout(NamedTuple):
     def place(self, slot: jax.Array, index: jax.Array) -> jax.Array:
         return self.origin(slot, index & (self.phases - 1)) + lax.div(index, self.phases)
 
-    def index(self, phase: jax.Array | int, at: jax.Array) -> jax.Array:
+    def indices(self, phase: jax.Array | int, at: jax.Array) -> jax.Array:
         """The level indices of the tile that starts at this entry, as a column."""
         return (at + indices(TILE)[:, None]) * self.phases + phase
 
