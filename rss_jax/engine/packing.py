@@ -33,7 +33,7 @@ class Kind(IntFlag):
     LOTS = auto()  # The exception: lots change the method, so only items with them may have it.
     LEAD = auto()
     LOSS = auto()
-    PART_LOSS = auto()  # Without it, every item of a kernel with losses loses all.
+    PART_LOSS = auto()  # Without it, an item loses all of a shortage or none.
     UNMET = auto()
 
 
@@ -43,8 +43,8 @@ def kinds(survey: Survey) -> np.ndarray:
     uses = {
         Kind.EXTRAS: has_extras(batch) | batch.has_target | survey.as_lots,
         Kind.LOTS: lots.has_lots(batch) | survey.as_lots,
-        Kind.LEAD: batch.lead_time > 0,
-        Kind.LOSS: fraction < 1,
+        Kind.LEAD: (batch.lead_time > 0) | survey.as_lots,
+        Kind.LOSS: (fraction < 1) | survey.as_lots,
         Kind.PART_LOSS: (fraction > 0) & (fraction < 1),
         Kind.UNMET: survey.prices_unmet & (fraction > 0),
     }
@@ -100,7 +100,7 @@ def pack(survey: Survey, lowest: np.ndarray, levels: int, taps: int, kind: Kind)
         backorder_fraction=real(batch.backorder_fraction) if Kind.LOSS in kind else None,
         lead_time=whole(np.minimum(batch.lead_time, batch.periods)) if Kind.LEAD in kind else None,
         lots=Lots(*map(whole, sizes)) if Kind.LOTS in kind else None,
-        loses_all=() if kind & (Kind.LOSS | Kind.PART_LOSS) == Kind.LOSS else None,
+        all_or_none=() if kind & (Kind.LOSS | Kind.PART_LOSS) == Kind.LOSS else None,
     )
 
 

@@ -31,7 +31,7 @@ class Survey:
     floor: np.ndarray  # no policy takes the stock below this
     _: KW_ONLY
     prices_unmet: bool = False  # whether the shortage cost falls once, on each unit unmet
-    as_lots: bool = False  # whether to pack every item as if it had lots, to share a kernel
+    as_lots: bool = False  # whether to pack all as if with lots, a lead time and lost sales
 
     @classmethod
     def of(cls, batch: Batch, dtype: np.dtype | None = None) -> "Survey":

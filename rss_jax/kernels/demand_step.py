@@ -120,10 +120,19 @@ def carried(item: Item, period: Period, levels: int) -> tuple[jax.Array, jax.Arr
     return closing + short - whole.astype(jnp.int32), kept - whole
 
 
+def _is_lost(item: Item, period: Period, levels: int) -> jax.Array:
+    """Which of `closing_indices` are a shortage, if the item loses all of it."""
+    short = on_hand(item, period, closing_indices(period, levels)) < 0
+    return short & (item.backorder_fraction == 0)
+
+
 def cost_after(item: Item, period: Period, row: Row) -> jax.Array:
     """The cost from each of `closing_indices` on, given the next period's row."""
     levels, later = len(row.values), extended(period, row)
-    if item.backorder_fraction is not None:
+    if item.all_or_none is not None:
+        empty = jnp.minimum(-on_hand(item, period, jnp.int32(0)), levels - 1)
+        later = jnp.where(_is_lost(item, period, levels), window(row.values, empty, 1), later)
+    elif item.backorder_fraction is not None:
         index, lower = carried(item, period, levels)
         at = index + len(period.pmf)
         upper_cost, lower_cost = (
@@ -153,18 +162,19 @@ def carry(item: Item, period: Period, closing: jax.Array, depth: jax.Array) -> M
     """The next period's opening distribution, from the chance of each of `closing_indices`."""
     taps = len(period.pmf)
     levels = len(closing) - taps
-    if item.loses_all is not None:
-        short = on_hand(item, period, closing_indices(period, levels)) < 0
-        empty = on_hand(item, period, indices(levels)) == 0
-        lost = jnp.where(short, closing, 0).sum()
-        return Mass(jnp.where(short, 0, closing)[taps:] + jnp.where(empty, lost, 0), depth)
+    if item.all_or_none is not None:
+        lost = _is_lost(item, period, levels)
+        empty = on_hand(item, period, closing_indices(period, levels)) == 0
+        closing = jnp.where(lost, 0, closing) + empty * jnp.where(lost, closing, 0).sum()
     below = closing[:taps]
     sunk = depth + period.excess + (below * jnp.arange(taps, 0, -1, dtype=below.dtype)).sum()
-    if item.backorder_fraction is None:
+    if item.backorder_fraction is not None:
+        # With lost sales the grid reaches down to the deepest backlog, so nothing falls below it.
+        sunk = jnp.where(item.backorder_fraction == 1, sunk, depth)
+    if item.backorder_fraction is None or item.all_or_none is not None:
         return Mass(replaced(closing[taps:], 0, closing[taps] + below.sum()), sunk)
     chances = jnp.zeros(levels, closing.dtype)
     index, lower = carried(item, period, levels)
     for target, share in ((index, 1 - lower), (index - 1, lower)):
         chances = chances.at[jnp.maximum(target, 0)].add(share * closing, mode="clip")
-    # With lost sales the grid reaches down to the deepest backlog, so nothing falls below it.
-    return Mass(chances, jnp.where(item.backorder_fraction == 1, sunk, depth))
+    return Mass(chances, sunk)

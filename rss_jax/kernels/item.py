@@ -81,7 +81,7 @@ class Item(NamedTuple):
     backorder_fraction: Any = None
     lead_time: Any = None
     lots: Any = None  # Lots
-    loses_all: tuple[()] | None = None  # () if the backorder fraction is known to be zero
+    all_or_none: tuple[()] | None = None  # () if the backorder fraction is known to be 0 or 1
 
     @property
     def horizon(self) -> int:

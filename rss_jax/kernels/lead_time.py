@@ -29,7 +29,7 @@ def without_lead_time(item: Item, levels: int) -> tuple[Item, jax.Array]:
     zero = jnp.zeros_like(item.start_depth)
     if item.lead_time is None:
         return item, zero
-    backorders, last = item._replace(backorder_fraction=None), item.horizon - 1
+    backorders, last = item._replace(backorder_fraction=None, all_or_none=None), item.horizon - 1
     fraction = 1 if item.backorder_fraction is None else item.backorder_fraction
     at_once = item.lead_time == 0  # An item may share this kernel with others.
 

@@ -93,7 +93,8 @@ def _charges(
     )
     item, fixed = without_lead_time(item._replace(periods=periods), levels)
     zero = Row(jnp.zeros(levels, money.dtype), 0 * money)
-    item = item._replace(backorder_fraction=None)  # It acts only on the next period's row.
+    # Losses act only on the next period's row.
+    item = item._replace(backorder_fraction=None, all_or_none=None)
     return lax.map(lambda period: expect(item, period, zero), item.periods), fixed
 
 

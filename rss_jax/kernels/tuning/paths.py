@@ -55,7 +55,7 @@ def draws(item: Item, seed: jax.Array | int) -> Draws:
         shift = _hashed(indices(item.horizon) + (seed << 16)).astype(points.dtype)
         return jnp.clip((points / PATHS + shift[:, None]) % 1, 1e-7, 1 - 1e-7)
 
-    luck = None if item.loses_all is not None else uniform(2 * seed + 1, PATHS // 8 + 37)
+    luck = None if item.all_or_none is not None else uniform(2 * seed + 1, PATHS // 8 + 37)
     drawn = Draws(jax.vmap(demand)(periods.pmf, periods.first, uniform(2 * seed, 0)), luck)
     return jax.tree.map(lambda array: array[:, None], drawn)
 
