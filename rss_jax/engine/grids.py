@@ -94,7 +94,7 @@ def first_guess(survey: Survey) -> Grids:
     ample = np.maximum(survey.opening_level, smallest)
     covered = (np.cumsum(survey.mean, axis=1) <= ample[:, None]).sum(axis=1)
     rows = np.ceil(np.maximum(longest, covered + 1)) + 1
-    rows = np.minimum(rows, _most_rows(batch))
+    rows = np.minimum(rows, most_rows(batch))
 
     # Below the least demand, each unit less costs a shortage, until an order pays.
     backlog = batch.order_cost / np.where(batch.shortage_cost > 0, batch.shortage_cost, np.inf)
@@ -138,10 +138,10 @@ def fitted(survey: Survey, grids: Grids, rules: Rules) -> Grids:
     highest = (rules.order_up_to.max(axis=1) + lots.smallest_order(batch)) * 6 // 5 + 4
     top = np.maximum(guess.top, np.minimum(grids.top, highest))
     rows = _longest_run(~rules.review) + SPARE_PERIODS + 2
-    return Grids(grids.lowest, top, np.minimum(rows, _most_rows(batch)))
+    return Grids(grids.lowest, top, np.minimum(rows, most_rows(batch)))
 
 
-def _most_rows(batch: Batch) -> np.ndarray:
+def most_rows(batch: Batch) -> np.ndarray:
     """One for each optional review, and one for the required review or the end that follows."""
     return np.maximum((batch.can_review & ~batch.must_review).sum(axis=1) + 1, 2)
 

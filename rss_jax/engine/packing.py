@@ -34,27 +34,24 @@ class Kind(IntFlag):
     LEAD = auto()
     LOSS = auto()
     PART_LOSS = auto()  # Without it, an item loses all of a shortage or none.
-    UNMET = auto()
 
 
 def kinds(survey: Survey) -> np.ndarray:
     """The least kind that serves each item."""
     batch, fraction = survey.batch, survey.batch.backorder_fraction
     uses = {
-        Kind.EXTRAS: has_extras(batch) | batch.has_target | survey.as_lots,
+        Kind.EXTRAS: has_extras(batch) | survey.as_lots,
         Kind.LOTS: lots.has_lots(batch) | survey.as_lots,
         Kind.LEAD: (batch.lead_time > 0) | survey.as_lots,
         Kind.LOSS: (fraction < 1) | survey.as_lots,
         Kind.PART_LOSS: (fraction > 0) & (fraction < 1),
-        Kind.UNMET: survey.prices_unmet & (fraction > 0),
     }
     return np.sum([flags * int(kind) for kind, flags in uses.items()], axis=0)
 
 
-def general(survey: Survey) -> Kind:
+def general() -> Kind:
     """The kind that serves every item without lots."""
-    every = Kind.EXTRAS | Kind.LEAD | Kind.LOSS | Kind.PART_LOSS
-    return every | Kind.UNMET if survey.prices_unmet else every
+    return Kind.EXTRAS | Kind.LEAD | Kind.LOSS | Kind.PART_LOSS
 
 
 def pack(survey: Survey, lowest: np.ndarray, levels: int, taps: int, kind: Kind) -> Item:
@@ -82,8 +79,7 @@ def pack(survey: Survey, lowest: np.ndarray, levels: int, taps: int, kind: Kind)
         order_cost=real(batch.order_cost),
         review_cost=real(batch.review_cost),
         holding_cost=real(holding),
-        shortage_cost=real(batch.shortage_cost * (Kind.UNMET not in kind)),
-        unmet_cost=real(batch.shortage_cost) if Kind.UNMET in kind else None,
+        shortage_cost=real(batch.shortage_cost),
         unit_cost=real(batch.unit_cost) if Kind.EXTRAS in kind else None,
         floor_price=real(_floor_price(batch, holding)) if Kind.EXTRAS in kind else None,
         can_review=batch.can_review if Kind.EXTRAS in kind else None,

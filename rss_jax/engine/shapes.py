@@ -85,7 +85,7 @@ def shared_kinds(survey: Survey, grids: Grids, items: np.ndarray, passes: np.nda
     small = (counts <= _FEW_ITEMS) & (load < COMPILATION / 2)
     if len(np.unique(distinct[small] | Kind.LOTS)) >= _MANY_KINDS:
         used[_GENERAL] = {}
-    return np.where(small[group_of] & (_GENERAL in used), codes | general(survey), codes)
+    return np.where(small[group_of] & (_GENERAL in used), codes | general(), codes)
 
 
 def group(

@@ -30,7 +30,6 @@ class Survey:
     reach: np.ndarray  # demand over the whole horizon does not exceed this
     floor: np.ndarray  # no policy takes the stock below this
     _: KW_ONLY
-    prices_unmet: bool = False  # whether the shortage cost falls once, on each unit unmet
     as_lots: bool = False  # whether to pack all as if with lots, a lead time and lost sales
 
     @classmethod

@@ -11,6 +11,8 @@ from rss_jax.kernels.item import UNLIMITED, Item, Lots, Period, Rules, indices, 
 from rss_jax.kernels.ordering import quantity, raised, running_total
 from rss_jax.model.evaluation import Flows
 
+_RARE = 1e-4
+
 _Service = tuple[jax.Array, jax.Array, jax.Array, jax.Array]
 
 
@@ -83,14 +85,19 @@ def openings(item: Item, rules: Rules, levels: int) -> Mass:
     return lax.scan(step, initial_mass(item, levels), (item.periods, rules))[1]
 
 
-def spills(item: Item, rules: Rules, masses: Mass) -> jax.Array:
-    """Whether an order for lots may start below the grid, where its size is not known."""
+def spills(item: Item, rules: Rules, masses: Mass, rough: bool = False) -> jax.Array:
+    """Whether an order for lots may start below the grid, where its size is not known.
+
+    A `rough` answer allows that in a few rare cases, for a policy that will be costed again.
+    """
     if item.lots is None:
         return jnp.array(False)
-    capped = item.lots.most < UNLIMITED
+    pack, least, most = item.lots
+    capped = most < UNLIMITED
+    reaches_target = (pack == 1) & ~capped & (rules.order_up_to >= least)
     at_stake = masses.chances[:, 0] + jnp.where(capped, masses.depth, 0)
-    negligible = jnp.finfo(at_stake.dtype).eps
-    return (rules.review & (rules.reorder >= 0) & (at_stake > negligible)).any()
+    negligible = _RARE if rough else jnp.finfo(at_stake.dtype).eps
+    return (rules.review & (rules.reorder >= 0) & ~reaches_target & (at_stake > negligible)).any()
 
 
 def flows(

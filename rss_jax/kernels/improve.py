@@ -8,8 +8,8 @@ from jax import lax
 
 from rss_jax.kernels.backward import Plan, Step, base_cost, finish
 from rss_jax.kernels.forward import openings
-from rss_jax.kernels.item import Item, Period, Rules, indices, select
-from rss_jax.kernels.ordering import decide, rounding
+from rss_jax.kernels.item import Item, Period, Row, Rules, indices, select
+from rss_jax.kernels.ordering import decide, mean_review_cost, rounding
 from rss_jax.kernels.ring import Ring
 
 SPARE_PERIODS = 1
@@ -56,20 +56,29 @@ def improve(item: Item, plan: Plan, enough: jax.Array, levels: int, rows: int) -
     return lax.while_loop(lambda now: (now.left > 0) & (now.best.cost > enough), again, start).best
 
 
-def reweighted(item: Item, openings: jax.Array, rows: int, longest: jax.Array) -> Plan:
-    """`openings` is `(periods, levels)`: the chance of each opening level under some policy."""
+def reweighted(
+    item: Item, openings: jax.Array, rows: int, longest: jax.Array, charges: Row | None = None
+) -> Plan:
+    """The heuristic's pass, but taking the next review that is best on average over `openings`.
+
+    Those are `(periods, levels)`: the chance of each opening level under some policy. `charges`
+    are further costs of each period's level after ordering.
+    """
 
     def real(ring: Ring, date: jax.Array | int, costs: jax.Array) -> jax.Array:
         latest = jnp.clip(date + longest, ring.dates.min(), item.end)
         return jnp.where(ring.dates > latest, jnp.inf, costs)
 
-    def step(ring: Ring, now: tuple[jax.Array, Period, jax.Array]) -> tuple[Ring, Step]:
-        date, period, chances = now
+    def step(ring: Ring, now: tuple[jax.Array, Period, jax.Array, Row | None]) -> tuple[Ring, Step]:
+        date, period, chances, charge = now
         ring = ring.expect(item, period)
-        decisions = jax.vmap(lambda row: decide(item, period, row, chances))(ring.rows)
-        costs = real(ring, date, (decisions.row.values * chances[None]).sum(axis=1))
+        if charge is not None:
+            charged = Row(ring.rows.values + charge.values[None], ring.rows.slope + charge.slope)
+            ring = ring._replace(rows=charged)
+        costs = jax.vmap(lambda row: mean_review_cost(item, period, row, chances))(ring.rows.values)
+        costs = real(ring, date, costs)
         choice = ring.choose(costs, rounding(period, costs.min()))
-        decision = jax.tree.map(lambda array: array[choice], decisions)
+        decision = decide(item, period, ring.row(choice), chances)
         base = base_cost(item, ring.row(choice), decision.order_up_to)
         taken = Step(base, ring.dates[choice], decision.reorder, decision.order_up_to)
         return ring.push(item, period, date, decision.row).lowered(base), taken
@@ -77,7 +86,7 @@ def reweighted(item: Item, openings: jax.Array, rows: int, longest: jax.Array) -
     ring, steps = lax.scan(
         step,
         Ring.final(item, openings.shape[1], rows),
-        (indices(item.horizon), item.periods, openings),
+        (indices(item.horizon), item.periods, openings, charges),
         reverse=True,
     )
     return finish(item, ring, steps, real(ring, -1, item.at_start(ring.rows)))[0]

@@ -1,5 +1,6 @@
 """The decision at a review: read (s,S) off a row of costs, and price following that rule."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -16,11 +17,28 @@ class Decision(NamedTuple):
 
 
 def least(values: jax.Array) -> jax.Array:
-    """The minimum of a vector. Folding it first lets a CPU compare whole registers."""
-    while len(values) > 32 and len(values) % 32 == 0:
-        half = len(values) // 2
-        values = jnp.minimum(values[:half], values[half:])
-    return values.min()
+    """The minimum along the last axis."""
+    return _folded(jnp.minimum, values).min(axis=-1)
+
+
+def total(values: jax.Array) -> jax.Array:
+    """The sum along the last axis."""
+    return _folded(jnp.add, values).sum(axis=-1)
+
+
+def first_where(flags: jax.Array) -> jax.Array:
+    """The first index that is flagged, or else the last of all."""
+    count = flags.shape[-1]
+    return least(
+        jnp.where(flags, lax.broadcasted_iota(jnp.int32, flags.shape, flags.ndim - 1), count - 1)
+    )
+
+
+def _folded(combine: Callable[..., jax.Array], values: jax.Array) -> jax.Array:
+    """Halving the last axis before a reduction lets a CPU work on whole registers."""
+    while (count := values.shape[-1]) > 32 and count % 32 == 0:
+        values = combine(values[..., : count // 2], values[..., count // 2 :])
+    return values
 
 
 def rounding(period: Period, cost: jax.Array) -> jax.Array:
@@ -120,7 +138,7 @@ def decide(item: Item, period: Period, row: Row, chances: jax.Array | None = Non
     costs = targets(item, period, row.values)
     best = least(costs)
     tie = rounding(period, best)
-    order_up_to = jnp.where(costs <= best + tie, index, len(index) - 1).min()
+    order_up_to = first_where(costs <= best + tie)
     units = quantity(item, order_up_to - index)
     reached = row.values.at[order_up_to if item.lots is None else index + units].get(mode="clip")
     ordering = reached + period.order_cost + price * units.astype(costs.dtype)
@@ -134,3 +152,24 @@ def decide(item: Item, period: Period, row: Row, chances: jax.Array | None = Non
         reorder = jnp.minimum(regret.argmin().astype(jnp.int32), order_up_to) - 1
     values = period.review_cost + jnp.where(index <= reorder, ordering, row.values)
     return Decision(reorder, order_up_to, Row(values, jnp.where(reorder < 0, row.slope, price)))
+
+
+def mean_review_cost(
+    item: Item, period: Period, values: jax.Array, chances: jax.Array
+) -> jax.Array:
+    """A quick figure for `decide`'s row, averaged over these chances, to choose among rows by.
+
+    It orders wherever that pays, keeps to the least and the largest order, and ignores packs.
+    """
+    index, costs = indices(len(values)), with_purchase(item, period, values)
+    reached = jnp.where(index >= -item.lowest, costs, jnp.inf)
+    best = least(reached)
+    target = first_where(reached <= best)
+    reached = jnp.where(index < target, best, jnp.inf)
+    if item.lots is not None:
+        for size, binds in (
+            (item.lots.least, index + item.lots.least > target),
+            (item.lots.most, index + item.lots.most < target),
+        ):
+            reached = jnp.where(binds, shifted(costs, size, jnp.inf), reached)
+    return total(chances * (values - jnp.maximum(costs - reached - period.order_cost, 0)))

@@ -25,13 +25,6 @@ def heuristic(item: Item, levels: int, rows: int, quick: bool = False) -> tuple[
     return plan._replace(cost=plan.cost + fixed_cost), cut_off
 
 
-def rough_heuristic(item: Item, levels: int, rows: int) -> tuple[Plan, CutOff]:
-    """One pass, even with lots. Its cost is then only a guide."""
-    item, fixed_cost = without_lead_time(item, levels)
-    plan, cut_off = backward.heuristic(item, levels, rows)
-    return plan._replace(cost=plan.cost + fixed_cost), cut_off
-
-
 def quick_heuristic(item: Item, levels: int, rows: int) -> tuple[Plan, CutOff]:
     return heuristic(item, levels, rows, quick=True)
 

@@ -10,8 +10,8 @@ from rss_jax.model.evaluation import Course, Evaluation, figures
 from rss_jax.model.policy import FlatRules, Policy, checked_rules, take
 from rss_jax.model.problem import Problem
 from rss_jax.model.solution import Status, about, warn_of_failures
-from rss_jax.reference.simulate import simulated_course
 from rss_jax.solver.flows import computed_course
+from rss_jax.solver.played import played_course
 from rss_jax.solver.scale import ACCURACY
 
 
@@ -49,7 +49,7 @@ def course_of(batch: Batch, rules: FlatRules) -> Course:
     course = Course.unknown(len(batch), batch.periods)
     for which, follow in (
         (~batch.approximate, computed_course),
-        (batch.approximate, simulated_course),
+        (batch.approximate, played_course),
     ):
         if which.any():
             items = np.flatnonzero(which)

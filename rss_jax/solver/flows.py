@@ -34,7 +34,7 @@ def computed_course(batch: Batch, rules: FlatRules) -> Course:
 
 
 def _on_some_grid(batch: Batch, survey: Survey, rules: FlatRules) -> Course:
-    _, _, grids, _ = _layout(survey, rules)
+    _, _, grids, _ = layout(survey, rules)
     large = too_fine(survey, grids)
     items = np.flatnonzero(large)
     large[items] = Scale.fit(survey[items], batch[items], grids.take(items), _ERROR, True).changes
@@ -73,32 +73,41 @@ def _on_scale(scale: Scale, rules: FlatRules) -> Course:
     return course._replace(flows=Flows(*(np.where(wrong[:, None], np.nan, flow) for flow in flows)))
 
 
-def _layout(survey: Survey, user_rules: FlatRules) -> tuple[Survey, Rules, Grids, np.ndarray]:
+def layout(survey: Survey, user_rules: FlatRules) -> tuple[Survey, Rules, Grids, np.ndarray]:
     """The survey less its surplus stock, the kernels' rules, their grids, and that surplus."""
     rules = from_user(survey, user_rules)
     survey, surplus = survey.without_surplus(rules.reorder.max(axis=1).clip(0) + 2)
-    # One level stands for all those that order alike. With lots, each level orders its own amount.
-    deepest = np.maximum(_least_at_reviews(survey, rules) - 2, survey.floor)
-    alike = np.maximum(rules.reorder.min(axis=1), deepest)
-    lowest = np.where(lots.has_lots(survey.batch), deepest, alike)
+    # One level stands for all those that order alike.
+    batch, deepest = survey.batch, _least_at_reviews(survey, rules, surely=True)
+    lowest = np.maximum(rules.reorder.min(axis=1), deepest)
+    if lots.has_lots(batch).any():
+        # With packs or a cap no two levels do. The kernel says if this guess is too shallow.
+        by_level = (batch.pack_size > 1) | np.isfinite(batch.max_order)
+        likely = _least_at_reviews(survey, rules, surely=False)
+        beyond_minimum = rules.order_up_to.min(axis=1) - lots.smallest_order(batch)
+        lowest = np.minimum(lowest, np.where(by_level, likely, np.maximum(beyond_minimum, likely)))
     lowest = np.where(survey.loses_sales, survey.floor, lowest)
     top = rules.order_up_to.max(axis=1) + lots.smallest_order(survey.batch)
     top = np.maximum(top, np.maximum(survey.opening_level + 1, survey.supply))
     return survey, rules, Grids(np.minimum(lowest, -1), top, np.ones_like(top)), surplus
 
 
-def _least_at_reviews(survey: Survey, rules: Rules) -> np.ndarray:
-    """No review finds a lower level than this."""
-    most = lots.largest_order(survey.batch).astype(float)
-    level, least = survey.opening_level.astype(float), np.zeros(len(survey))
-    for review, reorder, demand in zip(rules.review.T, rules.reorder.T, survey.last.T, strict=True):
-        least = np.where(review, np.minimum(least, level), least)
-        level = np.where(review, np.clip(reorder + 1, level, level + most), level) - demand
-    return np.maximum(least, -(2.0**60)).astype(np.int64)
+def _least_at_reviews(survey: Survey, rules: Rules, surely: bool) -> np.ndarray:
+    """No review finds a lower level than this: `surely`, or unless several rare demands meet."""
+    most, power = lots.largest_order(survey.batch).astype(float), 1 if surely else 2
+    level, (least, swing) = survey.opening_level.astype(float), np.zeros((2, len(survey)))
+    for t, (review, reorder) in enumerate(zip(rules.review.T, rules.reorder.T, strict=True)):
+        worst = level - swing ** (1 / power)
+        least = np.where(review, np.minimum(least, worst), least)
+        orders = review & (reorder >= worst)
+        level = np.where(orders, np.minimum(reorder + 1, worst + most), level) - survey.mean[:, t]
+        swing = swing * ~orders + np.maximum(survey.last[:, t] - survey.mean[:, t], 0) ** power
+    return np.maximum(np.floor(least) - 2, survey.floor).astype(np.int64)
 
 
 def _on_grid(survey: Survey, user_rules: FlatRules, blend: Blend | None = None) -> Course:
-    survey, rules, grids, surplus = _layout(survey, user_rules)
+    survey, rules, grids, surplus = layout(survey, user_rules)
+    survey = replace(survey, as_lots=lots.has_lots(survey.batch).any())
     course, pending = Course.unknown(*survey.mean.shape), np.arange(len(survey))
     while len(pending):
         pending = pending[feasible(survey[pending], grids.take(pending))]

@@ -117,7 +117,6 @@ def test_the_lowering_check_sees_faults(float64):
     "name",
     [
         "heuristic",
-        "rough_heuristic",
         "quick_heuristic",
         "search",
         "flows",
@@ -151,11 +150,11 @@ def test_every_kernel_lowers_for_cuda_and_tpu(name, terms):
 @pytest.mark.parametrize("program", [tuning.exactly, tuning.on_paths])
 def test_the_local_search_lowers_for_cuda_and_tpu(program, targeted):
     part = Survey.of(Batch.of(every_term(9)))
-    item = pack(part, np.full(9, -8), 64, 96, general(part) | Kind.LOTS)
+    item = pack(part, np.full(9, -8), 64, 96, general() | Kind.LOTS)
     index, whole, real = item.periods.first[..., None], item.end, item.start_depth
     target = tuning.Target(real, real, real, real) if targeted else None
     effort = tuning.Effort(whole, whole, whole)
-    job = tuning.Job(Rules(index > 0, index, index), target, effort, whole, whole > 0, whole)
+    job = tuning.Job(Rules(index > 0, index, index), target, effort, whole, whole > 0)
 
     def wide(inputs):
         return devices._all_at_once(lambda *one: program(*one, levels=64, rows=4), WIDE, inputs)

@@ -15,10 +15,9 @@ import jax.numpy as jnp
 from jax import lax
 
 from rss_jax.kernels.demand_step import Mass, expect
-from rss_jax.kernels.forward import advance, initial_mass, place_orders
 from rss_jax.kernels.item import Item, Period, Row, Rules, indices
-from rss_jax.kernels.lead_time import without_lead_time
 from rss_jax.kernels.ordering import quantity, raised, running_total, shifted
+from rss_jax.kernels.tuning.accounts import Accounts, mean
 from rss_jax.kernels.tuning.descent import Hold, Outcome, Sweep
 from rss_jax.kernels.tuning.penalty import Penalty
 
@@ -34,31 +33,20 @@ class _Choice(NamedTuple):
     elsewhere: jax.Array
 
 
-def exact_sweep(item: Item, levels: int, top: jax.Array, counts_unmet: bool) -> Sweep:
-    """Rows have a first axis of *accounts*: the cost, and with a target the unmet demand."""
-    money = (indices(1 + counts_unmet) == 0).astype(item.start_depth.dtype)
-    charges, fixed = lax.map(lambda weight: _charges(item, levels, weight, counts_unmet), money)
-    charges = jax.tree.map(lambda array: array.swapaxes(0, 1), charges)
-    nothing = jnp.zeros_like(item.periods.holding_cost)
-    periods = item.periods._replace(holding_cost=nothing, shortage_cost=nothing)
-
-    def forward(mass: Mass, now: tuple[Period, Rules, Row]) -> tuple[Mass, tuple]:
-        period, rule, charge = now
-        placed, orders, units = place_orders(item, mass, rule)
-        spent = rule.review * period.review_cost + orders * period.order_cost
-        added = _mean(charge, placed) + money * (spent + units * period.unit_cost)
-        return advance(item, period, placed), (mass, added[-1], orders)
+def exact_sweep(accounts: Accounts, top: jax.Array) -> Sweep:
+    """Rows have a first axis of accounts."""
+    item, charges, fixed, money = accounts
+    periods, levels = item.periods, charges.values.shape[-1]
 
     def sweep(rules: Rules, penalty: Penalty | None, hold: Hold, _: jax.Array) -> Outcome:
-        start = initial_mass(item, levels)
-        masses, added, orders = lax.scan(forward, start, (periods, rules, charges))[1]
-        earlier = fixed[-1] + running_total(added) - added
+        masses, added, orders = accounts.follow(rules)
+        earlier = fixed[-1] + running_total(added[:, -1]) - added[:, -1]
 
         def backward(state: tuple[Row, jax.Array], now: tuple) -> tuple[tuple, Rules]:
             (later, total), (period, rule, charge, mass, unmet, held) = state, now
             rows = jax.vmap(lambda row: expect(item, period, row))(later)
             rows = jax.tree.map(jnp.add, rows, charge)
-            base = _mean(rows, mass)
+            base = mean(rows, mass)
             rows, total = Row(rows.values - base[:, None], rows.slope), total + base
             fixed_costs = jnp.where(held.waived, 0, 1).astype(money.dtype)
             review = _Review(
@@ -79,27 +67,6 @@ def exact_sweep(item: Item, levels: int, top: jax.Array, counts_unmet: bool) -> 
         return Outcome(rules, total[0], total[-1], orders, jnp.array(False))
 
     return sweep
-
-
-def _charges(
-    item: Item, levels: int, money: jax.Array, counts_unmet: bool
-) -> tuple[Row, jax.Array]:
-    """One account's charge on each period's level after ordering, and what no order can change."""
-    periods = item.periods
-    periods = periods._replace(
-        holding_cost=money * periods.holding_cost,
-        shortage_cost=money * periods.shortage_cost,
-        unmet_cost=jnp.full_like(periods.mean, 1 - money) if counts_unmet else None,
-    )
-    item, fixed = without_lead_time(item._replace(periods=periods), levels)
-    zero = Row(jnp.zeros(levels, money.dtype), 0 * money)
-    # Losses act only on the next period's row.
-    item = item._replace(backorder_fraction=None, all_or_none=None)
-    return lax.map(lambda period: expect(item, period, zero), item.periods), fixed
-
-
-def _mean(rows: Row, mass: Mass) -> jax.Array:
-    return (rows.values * mass.chances[None]).sum(axis=1) + rows.slope * mass.depth
 
 
 def _followed(item: Item, period: Period, rule: Rules, rows: Row, money: jax.Array) -> Row:

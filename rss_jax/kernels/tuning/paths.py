@@ -9,9 +9,11 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
 
-from rss_jax.kernels.item import Item, Period, Rules, indices, replaced
-from rss_jax.kernels.ordering import running_total
+from rss_jax.kernels.item import BLOCK, Item, Period, Rules, indices, replaced, window
+from rss_jax.kernels.ordering import least, running_total, total
+from rss_jax.model.evaluation import Flows
 
 PATHS = 2048
 _MULTIPLIER = 733
@@ -35,38 +37,68 @@ class Stock(NamedTuple):
 
 
 class Step(NamedTuple):
-    cost: jax.Array
+    """What one period came to on each path."""
+
+    left: jax.Array
+    short: jax.Array
     unmet: jax.Array
     lost: jax.Array
     ordered: jax.Array
 
+    def cost(self, period: Period, rule: Rules) -> jax.Array:
+        cost = period.holding_cost * self.left + period.shortage_cost * (self.short + period.excess)
+        cost += jnp.where(self.ordered > 0, period.order_cost, 0) + period.unit_cost * self.ordered
+        return cost + rule.review * period.review_cost
 
-def draws(item: Item, seed: jax.Array | int) -> Draws:
-    periods = item.periods
 
-    def demand(pmf: jax.Array, first: jax.Array, chances: jax.Array) -> jax.Array:
-        below = running_total(pmf)
-        return (first + jnp.searchsorted(below, chances * below[-1])).astype(pmf.dtype)
+def average(values: jax.Array) -> jax.Array:
+    """The mean over the paths."""
+    return total(values) / PATHS
 
-    def uniform(seed: jax.Array | int, offset: int) -> jax.Array:
+
+def cumulative(item: Item) -> jax.Array:
+    """By period, the chance of each demand or less."""
+    below = running_total(item.periods.pmf)
+    return below / below[:, -1:]
+
+
+def draws(item: Item, below: jax.Array, number: jax.Array | int) -> Draws:
+    """One set of paths. It follows from its number and the item's forecast alone."""
+    periods, dtype = item.periods, item.periods.pmf.dtype
+    forecast = lax.bitcast_convert_type(periods.mean.astype(jnp.float32), jnp.uint32)
+
+    def uniform(stream: int, offset: int) -> jax.Array:
         dates = range(offset, offset + item.horizon)
         steps = np.array([pow(_MULTIPLIER, date, PATHS) for date in dates], np.int32)
-        points = (steps[:, None] * indices(PATHS)[None] % PATHS).astype(periods.pmf.dtype)
-        shift = _hashed(indices(item.horizon) + (seed << 16)).astype(points.dtype)
-        return jnp.clip((points / PATHS + shift[:, None]) % 1, 1e-7, 1 - 1e-7)
+        points = (steps[:, None] * indices(PATHS)[None] & (PATHS - 1)).astype(dtype)
+        keys = (indices(item.horizon) + ((2 * number + stream) << 16)).astype(jnp.uint32)
+        shift = (_hashed(_hashed(keys) ^ forecast) >> 8).astype(dtype) / (1 << 24)
+        chances = points / PATHS + shift[:, None]
+        return jnp.clip(chances - jnp.floor(chances), 1e-7, 1 - 1e-7)
 
-    luck = None if item.all_or_none is not None else uniform(2 * seed + 1, PATHS // 8 + 37)
-    drawn = Draws(jax.vmap(demand)(periods.pmf, periods.first, uniform(2 * seed, 0)), luck)
-    return jax.tree.map(lambda array: array[:, None], drawn)
+    demand = lax.map(lambda now: _quantiles(*now), (periods.first, below, uniform(0, 0)))
+    luck = None if item.all_or_none is not None else uniform(1, PATHS // 8 + 37)
+    return jax.tree.map(lambda array: array[:, None], Draws(demand, luck))
 
 
-def _hashed(numbers: jax.Array) -> jax.Array:
-    """A number in [0, 1) for each whole number, with no pattern."""
-    bits = numbers.astype(jnp.uint32) + jnp.uint32(1)
+def _quantiles(first: jax.Array, below: jax.Array, chances: jax.Array) -> jax.Array:
+    """Counting the demands that each chance passes is vector code, and a binary search is not."""
+    blocks = (below[::BLOCK] < -least(-chances)).sum()
+
+    def add_block(block: jax.Array, demand: jax.Array) -> jax.Array:
+        limits = window(below, jnp.int32(block * BLOCK), BLOCK)
+        return demand + sum((limits[k] < chances).astype(demand.dtype) for k in range(BLOCK))
+
+    return lax.fori_loop(0, blocks, add_block, jnp.full_like(chances, first))
+
+
+def _hashed(bits: jax.Array) -> jax.Array:
+    """Other whole numbers, with no pattern."""
+    bits += jnp.uint32(1)
     for factor in (0x9E3779B1, 0x85EBCA6B, 0xC2B2AE35):
         bits *= jnp.uint32(factor)
         bits ^= bits >> 15
-    return (bits >> 8).astype(jnp.float32) / (1 << 24)
+    return bits
 
 
 def opening_stock(item: Item, slots: int) -> Stock:
@@ -77,9 +109,9 @@ def opening_stock(item: Item, slots: int) -> Stock:
 def order_sizes(item: Item, rule: Rules, level: jax.Array) -> jax.Array:
     """In floats, which a CPU divides in whole registers."""
     dtype = level.dtype
-    pack, least, most = (jnp.asarray(size, dtype) for size in item.lots)
+    pack, smallest, most = (jnp.asarray(size, dtype) for size in item.lots)
     units = rule.order_up_to.astype(dtype) - level
-    units = jnp.clip(jnp.floor((units + pack - 0.5) * (1 / pack)) * pack, least, most)
+    units = jnp.clip(jnp.floor((units + pack - 0.5) * (1 / pack)) * pack, smallest, most)
     orders = level <= jnp.where(rule.review, rule.reorder, -1).astype(dtype)
     return jnp.where(orders, units, 0)
 
@@ -96,8 +128,6 @@ def play(
     short = lost = jnp.maximum(-closing, 0)
     if drawn.luck is not None:
         lost = short - jnp.floor(item.backorder_fraction * short + drawn.luck)
-    cost = period.holding_cost * (closing + short) + period.shortage_cost * (short + period.excess)
-    cost += jnp.where(ordered > 0, period.order_cost, 0) + period.unit_cost * ordered
     following = Stock(
         stock.level + ordered - drawn.demand + lost,
         arrived + lost,
@@ -105,4 +135,24 @@ def play(
         pipeline[(date + 1) % item.lead_time],
     )
     unmet = jnp.minimum(short, drawn.demand) + period.excess
-    return following, Step(cost + rule.review * period.review_cost, unmet, lost, ordered)
+    return following, Step(closing + short, short, unmet, lost, ordered)
+
+
+def flows(item: Item, drawn: Draws, rules: Rules, slots: int) -> Flows:
+    """The means over these paths, by period."""
+
+    def step(stock: Stock, now: tuple) -> tuple[Stock, Flows]:
+        date, period, today, rule = now
+        stock, did = play(item, period, date, today, rule, stock)
+        each = Flows(
+            did.left,
+            did.short + period.excess,
+            did.unmet,
+            did.short > 0,
+            did.ordered > 0,
+            did.ordered,
+        )
+        return stock, Flows(*(average(flow[0].astype(did.left.dtype)) for flow in each))
+
+    inputs = (indices(item.horizon), item.periods, drawn, rules)
+    return lax.scan(step, opening_stock(item, slots), inputs)[1]

@@ -9,9 +9,13 @@ from jax import lax
 from rss_jax.kernels import forward
 from rss_jax.kernels.item import Item, Rules, indices, replaced
 from rss_jax.kernels.tuning import paths, simulated_sweep
+from rss_jax.kernels.tuning.accounts import Accounts
 from rss_jax.kernels.tuning.descent import Effort, Outcome, search
 from rss_jax.kernels.tuning.exact_sweep import exact_sweep
 from rss_jax.kernels.tuning.penalty import Target
+from rss_jax.model.evaluation import Flows
+
+FRESH_SETS = 16
 
 
 class Job(NamedTuple):
@@ -20,29 +24,28 @@ class Job(NamedTuple):
     effort: Effort
     top: Any  # the highest index that an order may reach, whatever the grid was padded to
     from_stand_in: Any  # whether the starts' levels count demand that will be lost
-    checks: Any  # how many fresh sets of paths to play the result on
 
 
 class Tuned(NamedTuple):
     rules: Rules
     cost: jax.Array
     unmet: jax.Array
-    checked_unmet: jax.Array
     # Whether either end of the grid may have changed the result.
     top: jax.Array
     bottom: jax.Array
 
 
 def exactly(item: Item, job: Job, levels: int, rows: int) -> Tuned:
-    sweep = exact_sweep(item, levels, job.top, counts_unmet=job.target is not None)
-    best = search(sweep, item, job.starts, job.target, job.effort, job.top)
-    spills = forward.spills(item, best.rules, forward.openings(item, best.rules, levels))
-    return Tuned(best.rules, best.cost, best.unmet, best.unmet, _at_top(item, job, best), spills)
+    accounts = Accounts.of(item, levels, counts_unmet=job.target is not None)
+    best = search(exact_sweep(accounts, job.top), item, job.starts, job.target, job.effort, job.top)
+    masses = forward.openings(accounts.item, best.rules, levels)
+    spills = forward.spills(item, best.rules, masses, rough=job.target is not None)
+    return Tuned(best.rules, best.cost, best.unmet, _at_top(item, job, best), spills)
 
 
 def on_paths(item: Item, job: Job, levels: int, rows: int) -> Tuned:
     """`rows` is the room in the pipeline, and at least the lead time."""
-    drawn = paths.draws(item, 0)
+    drawn = paths.draws(item, paths.cumulative(item), 0)
 
     def correct(number: jax.Array, starts: Rules) -> Rules:
         start = jax.tree.map(lambda array: array[number], starts)
@@ -53,9 +56,20 @@ def on_paths(item: Item, job: Job, levels: int, rows: int) -> Tuned:
     starts = lax.fori_loop(0, count, correct, jax.tree.map(jnp.transpose, job.starts))
     sweep = simulated_sweep.simulated_sweep(item, drawn, rows, job.top)
     best = search(sweep, item, jax.tree.map(jnp.transpose, starts), job.target, job.effort, job.top)
-    checked = simulated_sweep.unmet_on_fresh_paths(item, best.rules, rows, job.checks)
     at_top = _at_top(item, job, best)
-    return Tuned(best.rules, best.cost, best.unmet, checked, at_top, at_top & False)
+    return Tuned(best.rules, best.cost, best.unmet, at_top, at_top & False)
+
+
+def fresh_flows(item: Item, rules: Rules, levels: int, rows: int) -> tuple[Flows, jax.Array]:
+    """The flows and the demand, by period and set, on sets of paths that no search has seen."""
+    below = paths.cumulative(item)
+
+    def one(number: jax.Array) -> tuple[Flows, jax.Array]:
+        drawn = paths.draws(item, below, number)
+        demand = paths.average(drawn.demand[:, 0]) + item.periods.excess
+        return paths.flows(item, drawn, rules, rows), demand
+
+    return jax.tree.map(jnp.transpose, lax.map(one, 1 + indices(FRESH_SETS)))
 
 
 def _at_top(item: Item, job: Job, best: Outcome) -> jax.Array:

@@ -13,13 +13,14 @@ import jax.numpy as jnp
 from jax import lax
 
 from rss_jax.kernels.item import Item, Period, Rules, indices, select
-from rss_jax.kernels.ordering import raised, running_total, shifted
+from rss_jax.kernels.ordering import least, raised, running_total, shifted
 from rss_jax.kernels.tuning.descent import Hold, Outcome, Sweep
 from rss_jax.kernels.tuning.paths import (
     PATHS,
     Draws,
     Stock,
-    draws,
+    average,
+    flows,
     opening_stock,
     order_sizes,
     play,
@@ -41,33 +42,6 @@ class _Trial(NamedTuple):
     tries: jax.Array  # those left
 
 
-def played(item: Item, drawn: Draws, rules: Rules, slots: int) -> Outcome:
-    """What these rules come to on the paths."""
-
-    def step(stock: Stock, now: tuple) -> tuple[Stock, tuple]:
-        date, period, today, rule = now
-        stock, did = play(item, period, date, today, rule, stock)
-        return stock, (
-            did.cost.mean(),
-            did.unmet.mean(),
-            (did.ordered > 0).mean(dtype=did.cost.dtype),
-        )
-
-    inputs = (indices(item.horizon), item.periods, drawn, rules)
-    cost, unmet, orders = lax.scan(step, opening_stock(item, slots), inputs)[1]
-    return Outcome(rules, cost.sum(), unmet.sum(), orders, jnp.array(False))
-
-
-def unmet_on_fresh_paths(item: Item, rules: Rules, slots: int, sets: jax.Array) -> jax.Array:
-    """The mean over this many further sets of paths, which the search cannot have fitted."""
-
-    def add(number: jax.Array, total: jax.Array) -> jax.Array:
-        return total + played(item, draws(item, jnp.int32(number) + 1), rules, slots).unmet
-
-    total = lax.fori_loop(0, sets, add, jnp.zeros_like(item.start_depth))
-    return total / jnp.maximum(sets, 1).astype(total.dtype)
-
-
 def less_lost_demand(item: Item, drawn: Draws, rules: Rules, slots: int) -> Rules:
     """Levels meant to cover all the demand of a lead time, less what of it will be lost."""
 
@@ -77,7 +51,7 @@ def less_lost_demand(item: Item, drawn: Draws, rules: Rules, slots: int) -> Rule
         def wait(later: jax.Array, state: tuple[Stock, jax.Array]) -> tuple[Stock, jax.Array]:
             idle = rule._replace(review=jnp.array(False))
             stock, did = play(item, item.period(later), later, _on(drawn, later), idle, state[0])
-            return stock, state[1] + did.lost.mean()
+            return stock, state[1] + average(did.lost[0])
 
         due = jnp.minimum(date + item.lead_time, item.end)
         lost = lax.fori_loop(date, due, wait, (stock, jnp.zeros_like(item.start_depth)))[1]
@@ -99,7 +73,7 @@ def simulated_sweep(item: Item, drawn: Draws, slots: int, top: jax.Array) -> Swe
     spread = jnp.sqrt(jnp.maximum(until_due, 0))
 
     def sweep(rules: Rules, penalty: Penalty | None, hold: Hold, sweeps: jax.Array) -> Outcome:
-        before = played(item, drawn, rules, slots)
+        before = flows(item, drawn, rules, slots)
         cycle = item.end.astype(spread.dtype) / (before.orders.sum() + 1)
         window = jnp.maximum(jnp.int32(_CYCLES_A_WINDOW * cycle), _LEAST_WINDOW)
         scale = (
@@ -108,7 +82,7 @@ def simulated_sweep(item: Item, drawn: Draws, slots: int, top: jax.Array) -> Swe
         scale = jnp.maximum(scale, item.lots.pack.astype(spread.dtype))
         steps = jnp.int32(jnp.round(scale / _FINER ** sweeps.astype(spread.dtype))).clip(1)
         # A further review seldom pays on its own, unless a target is being missed.
-        missing = penalty is not None and penalty.is_missed(before.unmet)
+        missing = penalty is not None and penalty.is_missed(before.unmet.sum())
         tried = (
             (rules.review | hold.waived | (dates == 0) | missing)
             & item.periods.can_review
@@ -122,13 +96,13 @@ def simulated_sweep(item: Item, drawn: Draws, slots: int, top: jax.Array) -> Swe
             first = _Trial(rule, unmet, size, tries)
             last = lax.while_loop(lambda trial: trial.tries > 0, review.try_neighbours, first)
             stock, did = play(item, period, date, today, last.rule, stock)
-            chance = (did.ordered > 0).mean(dtype=did.cost.dtype)
-            return (stock, last.unmet), (last.rule, did.cost.mean(), did.unmet.mean(), chance)
+            each = did.cost(period, last.rule), did.unmet, (did.ordered > 0).astype(unmet.dtype)
+            return (stock, last.unmet), (last.rule, *(average(values[0]) for values in each))
 
         tries = jnp.int32(_TRIES * tried)
         inputs = (dates, item.periods, drawn, rules, steps, tries, hold.waived)
         _, (rules, cost, unmet, orders) = lax.scan(
-            step, (opening_stock(item, slots), before.unmet), inputs
+            step, (opening_stock(item, slots), before.unmet.sum()), inputs
         )
         return Outcome(rules, cost.sum(), unmet.sum(), orders, (tried & (steps > 1)).any())
 
@@ -152,7 +126,10 @@ class _Review(NamedTuple):
         period = self.item.period(self.date)
         rules = self._neighbours(period, trial.rule, trial.step)
         cost, unmet, ordered = self._look_ahead(rules)
-        fixed = period.order_cost * (ordered > 0).mean(axis=1) + period.review_cost * rules.review
+        fixed = (
+            average(jnp.where(ordered > 0, period.order_cost, 0))
+            + period.review_cost * rules.review
+        )
         value = cost - cost[0] - jnp.where(self.waived, fixed, 0)
         unmet = trial.unmet + (unmet - unmet[0])
 
@@ -162,7 +139,7 @@ class _Review(NamedTuple):
             value, shortage = value + self.penalty(unmet), shortage + self.penalty.marginal
         # That is the standard error of a unit's marginal cost, at the best level.
         error = jnp.sqrt(jnp.abs(due.holding_cost * shortage) / PATHS)
-        value += _DOUBT * error * jnp.abs(ordered - ordered[:1]).mean(axis=1)
+        value += _DOUBT * error * average(jnp.abs(ordered - ordered[:1]))
         best = value.argmin()
         gains = value[best] < value[0] - 1e-6 * jnp.abs(cost[0])
         rule = jax.tree.map(lambda array: array[best], rules)
@@ -171,12 +148,15 @@ class _Review(NamedTuple):
 
     def _neighbours(self, period: Period, rule: Rules, step: jax.Array) -> Rules:
         """The rule itself, and seven others. Each steps from where a change starts to matter."""
-        (review, low, high), (pack, least, most) = rule, self.item.lots
-        lowest, highest = jnp.int32(self.stock.level.min()), jnp.int32(self.stock.level.max())
+        (review, low, high), (pack, smallest, most) = rule, self.item.lots
+        lowest, highest = (
+            jnp.int32(least(self.stock.level[0])),
+            -jnp.int32(least(-self.stock.level[0])),
+        )
         # With one level on all paths, as today, a step of under a pack might change nothing.
         stride = jnp.where(lowest == highest, jnp.maximum(step, pack), step)
         always = jnp.maximum(low, jnp.minimum(highest, high - 1))
-        up = jnp.maximum(high, lowest + least) + stride
+        up = jnp.maximum(high, lowest + smallest) + stride
         down = jnp.minimum(high, highest + most) - stride
         more = jnp.maximum(low, lowest - 1) + step
         pairs = [
@@ -190,7 +170,7 @@ class _Review(NamedTuple):
             select(review & (low >= lowest), (jnp.minimum(low, lowest - 1), high), (always, high)),
         ]
         low_, high_ = (jnp.stack(levels) for levels in zip(*pairs, strict=True))
-        high_ = jnp.clip(high_, 0, self.top - least + 1)
+        high_ = jnp.clip(high_, 0, self.top - smallest + 1)
         low_ = jnp.clip(low_, -1, high_ - 1)
         idle = (low_ < lowest) & ~period.must_review & (period.review_cost > 0)
         return Rules(jnp.where(indices(len(pairs)) == 0, review, ~idle), low_, high_)
@@ -208,16 +188,17 @@ class _Review(NamedTuple):
         def step(date: jax.Array, state: tuple) -> tuple:
             stock, cost, unmet = state
             rule = select(date == self.date, rules, _on(self.rules, date))
-            stock, did = play(item, item.period(date), date, _on(self.drawn, date), rule, stock)
+            period = item.period(date)
+            stock, did = play(item, period, date, _on(self.drawn, date), rule, stock)
             fade = 2 * (stop - date).astype(dtype) / self.window.astype(dtype)
             weight = jnp.where(stop < item.end, jnp.minimum(fade, 1), 1)
             counted = unmet if self.penalty is None else unmet + weight * did.unmet
-            return stock, cost + weight * did.cost, counted
+            return stock, cost + weight * did.cost(period, rule), counted
 
         stock = jax.tree.map(lambda array: jnp.repeat(array, len(rules.review), -2), self.stock)
         zero, end = jnp.zeros_like(stock.level), jnp.minimum(stop, item.end)
         _, cost, unmet = lax.fori_loop(self.date, end, step, (stock, zero, zero))
-        return cost.mean(axis=1), unmet.mean(axis=1), order_sizes(item, rules, self.stock.level)
+        return average(cost), average(unmet), order_sizes(item, rules, self.stock.level)
 
 
 def _on(by_period: Any, date: jax.Array) -> Any:

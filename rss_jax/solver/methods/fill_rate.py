@@ -12,17 +12,18 @@ import numpy as np
 
 from rss_jax.engine.packing import to_user
 from rss_jax.engine.survey import Survey
+from rss_jax.kernels.item import Rules
 from rss_jax.kernels.tuning.penalty import FIRM, Target
 from rss_jax.model.batch import Batch
 from rss_jax.model.options import Options
+from rss_jax.model.policy import take
 from rss_jax.model.results import Results
 from rss_jax.model.solution import Status
-from rss_jax.reference.simulate import simulated_course
 from rss_jax.solver.methods.exact import lower_bound
 from rss_jax.solver.methods.price_search import PriceSearch
-from rss_jax.solver.methods.tuning import Tuned, effort_of, tune
+from rss_jax.solver.methods.tuning import KN, Tuned, effort_of, tune
+from rss_jax.solver.played import played_course
 
-_CHECKS = 8  # Fresh sets of paths, which measure how far a search has fitted its own.
 _CALIBRATIONS = 3
 _DEAR_STEP = 0.01  # Of the cost.
 _SIMULATION_MARGIN = 5e-5  # Of the demand.
@@ -31,14 +32,31 @@ _SIMULATION_MARGIN = 5e-5  # Of the demand.
 def solve_for_fill_rate(batch: Batch, survey: Survey, options: Options) -> Results:
     """The caller must check the rate: on paths it is an estimate, and elsewhere it is rounded."""
     prices = PriceSearch(batch, survey)
-    prices.narrow()
-    prices.try_method(options.quiet())
+    prices.narrow(options.phase(0.3))
     items, results = np.flatnonzero(prices.solved), Results.unsolved(len(batch), batch.periods)
     true, target = prices.true[items], _part(prices.target(), items)
-    starts, lowest = prices.starts(items, few=options.method == "heuristic")
-    tuned = tune(true, starts, lowest, effort_of(options), target, checks=_CHECKS)
+    starts, lowest, effort = prices.starts(items), prices.grids.lowest[items], effort_of(options)
+    aim = target._replace(allowed=target.allowed + prices.overstated[items])
+    tuned = tune(true, starts, lowest, effort, aim, on_stand_in=True)
+    if len(part := np.flatnonzero(true.batch.approximate)):
+        starts = [
+            Rules(*take(rules, part)) for rules in [tuned.rules, *starts[:-1]][1 - KN["gtune"] :]
+        ]
+        aim = _part(target, part)
+        tuned.put(
+            part,
+            tune(
+                true[part],
+                starts,
+                lowest[part],
+                effort,
+                aim,
+                from_stand_in=True,
+                first_stage=KN["pstage"],
+            ),
+        )
     simulated = true.batch.approximate & ~prices.missed[items]
-    _calibrate(batch[items], true, tuned, target, simulated, effort_of(options))
+    _calibrate(batch[items], true, tuned, target, simulated, effort)
 
     cost = tuned.cost + prices.settled[items]
     results.put_policies(items, to_user(true, tuned.rules), cost, Status.SOLVED)
@@ -46,7 +64,7 @@ def solve_for_fill_rate(batch: Batch, survey: Survey, options: Options) -> Resul
     results.status[results.ok & prices.missed] = Status.TARGET_MISSED
     results.shortage_cost[results.ok] = (prices.saved + prices.price)[results.ok]
     results.lower_bound[:] = _lagrange_bound(batch, prices, results, options.quiet())
-    options.progress(len(batch))
+    options.progress(0.7 * len(batch))
     return results
 
 
@@ -64,10 +82,11 @@ def _calibrate(
     items, demand = np.flatnonzero(which), true.mean.sum(axis=1)
     margin = _SIMULATION_MARGIN * demand * true.variance.any(axis=1)
     for attempt in range(_CALIBRATIONS):
+        if not len(items):
+            return
         found = tuned.take(items)
-        course = simulated_course(batch[items], to_user(true[items], found.rules))
-        reported = course.flows.unmet.sum(axis=1) * demand[items] / np.maximum(course.demand, 1e-9)
-        unmet = np.maximum(reported, found.checked_unmet)
+        course = played_course(batch[items], to_user(true[items], found.rules))
+        unmet = course.flows.unmet.sum(axis=1) * demand[items] / np.maximum(course.demand, 1e-9)
         aim = _part(target, items)
         allowed = aim.allowed - (unmet - found.unmet) - 2**attempt * margin[items]
         # The first time, a search that had been too careful gets its slack back as well.
@@ -76,7 +95,7 @@ def _calibrate(
             return
         items, found = items[again], found.take(again)
         aim = _part(aim._replace(allowed=np.maximum(allowed, 0)), again)
-        how: dict[str, Any] = {"target": aim, "first_stage": FIRM - 1, "checks": _CHECKS}
+        how: dict[str, Any] = {"target": aim, "first_stage": FIRM - 1}
         finished = tune(true[items], [found.rules], found.lowest, **how)
         tuned.put(items, finished)
         # With few units a small correction can take a large step, which kicks may undercut.

@@ -17,17 +17,13 @@ from rss_jax.solver.methods.incumbents import Incumbents
 _GROWTH_IN_LANES = (0.25, 0.5, 1, 1)
 
 
-def first_policies(survey: Survey, options: Options, rough: bool = False) -> Incumbents:
-    """The heuristic's policy for every item whose grid is within the limits.
-
-    A `rough` one for an item with lots is not reweighted, and its cost is only a guide. There is
-    none with a `max_order`, where one pass would count on orders that are too large.
-    """
+def first_policies(survey: Survey, options: Options) -> Incumbents:
+    """The heuristic's policy for every item whose grid is within the limits."""
     survey, surplus = survey.without_surplus()
     best = Incumbents.none(survey, first_guess(survey), survey.holding_of(surplus))
     grids = best.grids
     fits = feasible(survey, grids)
-    plain = fits & ~has_extras(survey.batch) & ~survey.batch.has_target
+    plain = fits & ~has_extras(survey.batch)
     pending = ~plain
     # The quick kernels come first. A guess that fails in them is usually a near miss.
     items, untried = np.flatnonzero(plain & ~survey.loses_sales), plain.copy()
@@ -39,9 +35,7 @@ def first_policies(survey: Survey, options: Options, rough: bool = False) -> Inc
         items = items[feasible(survey[items], grids.take(items))]
     chunks = run(programs.quick_heuristic, survey, grids, np.flatnonzero(untried), any_terms=False)
     pending[_offer(best, survey, grids, chunks, 0.25, options.progress)] = True
-    roughly = rough & has_lots(survey.batch) & ~np.isfinite(survey.batch.max_order)
-    offer_heuristic(best, survey, grids, np.flatnonzero(pending & roughly), options.progress, True)
-    offer_heuristic(best, survey, grids, np.flatnonzero(pending & ~roughly), options.progress)
+    offer_heuristic(best, survey, grids, np.flatnonzero(pending), options.progress)
     return best
 
 
@@ -51,15 +45,13 @@ def offer_heuristic(
     grids: Grids,
     pending: np.ndarray,
     progress: Callable[[int], object],
-    rough: bool = False,
 ) -> None:
     """Solve these items, widening `grids` and trying again where an answer may be cut off."""
-    program = programs.rough_heuristic if rough else programs.heuristic
-    passes = np.where(has_lots(survey.batch), 4 if rough else 25, 1)
+    passes = np.where(has_lots(survey.batch), 25, 1)
     while len(pending):
         fits = feasible(survey[pending], grids.take(pending))
         progress(int((~fits).sum()))
-        chunks = run(program, survey, grids, pending[fits], passes=passes)
+        chunks = run(programs.heuristic, survey, grids, pending[fits], passes=passes)
         pending = _offer(best, survey, grids, chunks, 1, progress)
 
 

@@ -1,32 +1,35 @@
-"""The search for the price of unmet demand at which an item's policy just meets its target."""
+"""`kernels/tuning/price_search.py` for a batch: its grids, its aim, and the policies to keep."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from rss_jax.engine.grids import first_guess
+from rss_jax.engine.grids import Grids, feasible, first_guess, most_rows, widen
+from rss_jax.engine.packing import off_grid
+from rss_jax.engine.runner import run
 from rss_jax.engine.survey import Survey
+from rss_jax.kernels.backward import CutOff
 from rss_jax.kernels.item import Rules
 from rss_jax.kernels.tuning.penalty import Target
+from rss_jax.kernels.tuning.price_search import AFRESH, TRIALS, Quest, price_search
+from rss_jax.model import lots
 from rss_jax.model.batch import Batch
 from rss_jax.model.options import Options
-from rss_jax.solver.methods.exact import planned
-from rss_jax.solver.methods.heuristic import first_policies
-from rss_jax.solver.methods.incumbents import Incumbents
-from rss_jax.solver.methods.tuning import ONLY_COST, Tuned, tune
+from rss_jax.solver.methods.tuning import KN, MOST_STARTS, ONLY_COST, Tuned, tune
 from rss_jax.solver.prices import first_price
 
-_STRIDES = (3, 6, 30, 600)  # The factors by which the price moves until the target is bracketed.
-_PRECISION = 1.1  # The ratio of the bracket's ends at which the search stops.
+_FIRST_STRIDE, _LATER_STRIDE = 3, 1.5
+_ROUNDS = 4
 _NEAR_ENOUGH = 1e-3  # How far under the highest rate to settle, if the target is out of reach.
 _ROUNDING = 2e-6  # Of the demand: how far two computations of what is unmet may differ.
+_PASSES = 20  # That a search takes as long as.
 
 
 class PriceSearch:
-    """`prices[k]` has the k-th price tried for each item, or NaN, and `trials[k]` its policy.
+    """Each item's trials, along a last axis. Those that were not made have an infinite cost.
 
-    A price comes on top of what an unmet unit has `saved` in purchases.
+    A price comes on top of what an unmet unit has `saved` in purchases. With lost sales and a lead
+    time the trials are those of the stand-in, whose unmet demand is `overstated`.
     """
 
     def __init__(self, batch: Batch, survey: Survey) -> None:
@@ -37,108 +40,149 @@ class PriceSearch:
         allowed = (1 - batch.fill_rate) * self.demand
         margin = _ROUNDING * self.demand * survey.variance.any(axis=1)
         self.allowed = np.maximum(allowed - margin, allowed / 2)
-        self.missed = np.zeros(len(batch), bool)
-        self.prices: list[np.ndarray] = []
-        self.trials: list[Tuned] = []
-
-    @property
-    def _unmet(self) -> np.ndarray:
-        return np.array([trial.unmet for trial in self.trials])
-
-    @property
-    def _meets(self) -> np.ndarray:
-        return self._unmet <= self.allowed.astype(self.true.dtype)
+        self.overstated, self.missed = np.zeros(len(batch)), np.zeros(len(batch), bool)
+        self.price = first_price(self.true.batch, self.true.mean)
+        self.grids = _first_grids(self.true, self.price)
+        # One more place is for the policy that orders all that it can.
+        shape = (len(batch), batch.periods, TRIALS + 1)
+        self.rules = Rules(np.zeros(shape, bool), *np.zeros((2, *shape), np.int64))
+        self.prices, self.cost, self.unmet = np.full((3, len(batch), TRIALS + 1), np.inf)
 
     @property
     def solved(self) -> np.ndarray:
-        return np.isfinite(self.price)
+        return np.isfinite(self.cost).any(axis=1)
 
     @property
-    def price(self) -> np.ndarray:
-        """The lowest that has met the target; infinite if none has."""
-        return np.where(self._meets, self.prices, np.inf).min(axis=0)
+    def _meets(self) -> np.ndarray:
+        return self.unmet <= (self.allowed + self.overstated).astype(self.true.dtype)[:, None]
 
-    def narrow(self) -> None:
-        price = first_price(self.true.batch, self.true.mean)
-        while not np.isnan(price).all():
-            self._try(
-                price, lambda survey: first_policies(survey, Options("heuristic"), rough=True)
-            )
-            self._settle_for_less()
-            price = self._next_price(failed=np.isinf(self.trials[-1].cost))
-
-    def try_method(self, options: Options) -> None:
-        """One more trial, by the chosen method, where the price is found."""
-        if options.method != "heuristic" and self.solved.any():
-            self._try(np.where(self.solved, self.price, np.nan), lambda it: planned(it, options))
+    def narrow(self, options: Options) -> None:
+        """Search, and search again where the result moves the aim."""
+        items, stride = np.arange(len(self.demand)), float(_FIRST_STRIDE)
+        for _ in range(_ROUNDS):
+            aim = self.allowed + self.overstated
+            self._search(items, stride, options)
+            items = items[self.solved[items]]
+            self._order_all(items[~self._meets[items].any(axis=1)])
+            self._aim(items)
+            moved = np.abs(self.allowed + self.overstated - aim) > KN["redo"] * self.target().span
+            items = items[(moved | ~self._meets.any(axis=1))[items]]
+            stride, options = _LATER_STRIDE, options.quiet()
 
     def target(self) -> Target:
-        least = self._unmet.min(axis=0)
+        least = self.unmet.min(axis=1) - self.overstated
         span = self.allowed - np.where(self.missed, least, np.minimum(self._foregone(), least))
         span = np.maximum(span, 1e-4 * self.demand + 1e-9)
-        return Target(self.allowed, span, self.saved, np.where(self.solved, self.price, 1))
+        return Target(self.allowed, span, self.saved, self.price)
 
-    def starts(self, items: np.ndarray, few: bool) -> tuple[list[Rules], np.ndarray]:
-        """Policies to search from for these items, and a level below all their rules."""
-        unmet, meets = self._unmet[:, items], self._meets[:, items]
-        cost = np.array([trial.cost[items] for trial in self.trials])
-        cheapest = np.where(meets, cost, np.inf).argmin(axis=0)
-        nearest_miss = np.where(meets, np.inf, unmet).argmin(axis=0)
-        chosen = [cheapest, nearest_miss] + ([] if few else [np.full(len(items), -1)])
-        chosen = [np.where(np.isfinite(cost[k, range(len(items))]), k, cheapest) for k in chosen]
-        rules = [np.array(part) for part in zip(*(each.rules for each in self.trials), strict=True)]
-        lowest = np.array([trial.lowest for trial in self.trials])
-        starts = [Rules(*(part[k, items] for part in rules)) for k in chosen]
-        return starts, np.min([lowest[k, items] for k in chosen], axis=0)
+    def starts(self, items: np.ndarray) -> list[Rules]:
+        """Policies to search from for these items, the most promising first."""
+        target = self.target()
+        excess = (self.unmet - (self.allowed + self.overstated)[:, None])[items]
+        span, price, cost = target.span[items, None], target.price[items, None], self.cost[items]
+        with np.errstate(over="ignore"):
+            value = cost + price * span * np.expm1(excess / span)
+        nearest_miss = np.where(self._meets[items], np.inf, excess).argmin(axis=1)
+        afresh = np.isfinite(cost[:, :TRIALS]).sum(axis=1) - AFRESH
+        last = afresh + AFRESH - 1
+        chosen = [
+            value.argmin(axis=1),
+            self._nearest(items),
+            nearest_miss,
+            afresh,
+            last,
+            afresh - 1,
+        ]
+        chosen = [np.where(np.isfinite(cost[range(len(items)), k]), k, chosen[0]) for k in chosen]
+        return [self._policies(items, k) for k in chosen[:MOST_STARTS]]
 
-    def _try(self, price: np.ndarray, solve: Callable[[Survey], Incumbents]) -> None:
-        """Solve at these prices, and keep the policies with their true cost and service."""
-        items = np.flatnonzero(~np.isnan(price))
-        best = solve(self._priced(items, price[items]))
-        solved, items = np.flatnonzero(best.solved), items[best.solved]
-        true, any_target = self.true[items], Target(*np.ones((4, len(items))))
-        start, lowest = best.policies(solved), best.grids.lowest[solved]
-        trial = Tuned.none(len(price), true.batch.periods)
-        costed = tune(
-            true, [start], lowest, target=any_target, first_stage=ONLY_COST, from_stand_in=True
+    def _policies(self, items: np.ndarray, trial: np.ndarray) -> Rules:
+        return Rules(*(array[items, :, trial] for array in self.rules))
+
+    def _nearest(self, items: np.ndarray) -> np.ndarray:
+        """The cheapest trial that meets the aim, or failing that the one with the best service."""
+        meets = self._meets[items]
+        cheapest = np.where(meets, self.cost[items], np.inf).argmin(axis=1)
+        return np.where(meets.any(axis=1), cheapest, self.unmet[items].argmin(axis=1))
+
+    def _search(self, pending: np.ndarray, stride: float, options: Options) -> None:
+        survey, grids, count = self._free_of_shortage(), self.grids, len(self.demand)
+        whole = grids.rows >= most_rows(survey.batch)
+        longest = np.where(whole, survey.batch.periods, grids.rows - 1).astype(np.int32)
+        reals = (self.allowed + self.overstated, self.price, np.full(count, stride))
+        quest = Quest(
+            *(x.astype(survey.dtype) for x in reals),
+            longest,
+            np.full(count, KN["afresh"], np.int32),
         )
-        trial.put(items, costed)
-        self.prices.append(price)
-        self.trials.append(trial)
+        capped = np.isfinite(survey.batch.max_order)
+        while len(pending):
+            fits = feasible(survey[pending], grids.take(pending))
+            self.cost[pending[~fits]] = np.inf
+            options.progress(int((~fits).sum()))
+            again = np.zeros(count, bool)
+            for chunk in run(price_search, survey, grids, pending[fits], quest, passes=_PASSES):
+                items, trials = chunk.items, chunk.output
+                for mine, theirs in zip(
+                    self.rules, off_grid(trials.rules, chunk.grids.lowest[:, None]), strict=True
+                ):
+                    mine[items, :, :TRIALS] = theirs
+                for mine, theirs in zip(
+                    (self.prices, self.cost, self.unmet), trials[1:4], strict=True
+                ):
+                    mine[items] = np.column_stack([theirs[:, 0], np.full(len(items), np.inf)])
+                at = np.arange(len(items)), 0, self._nearest(items)
+                top = trials.highest[at] >= chunk.grids.levels - 2
+                cut_off = CutOff(top, trials.spills[at] & capped[items], top & False)
+                again[items], wider = widen(
+                    survey[items], grids.take(items), chunk.grids, cut_off, 1
+                )
+                redo = again[items]
+                grids.put(items[redo], wider._replace(rows=grids.rows[items]).take(redo))
+                options.progress(int((~redo).sum()))
+            pending = np.flatnonzero(again)
 
-    def _priced(self, items: np.ndarray, price: np.ndarray) -> Survey:
-        survey = self.true[items]
-        lost = survey.batch.backorder_fraction == 0
-        # Where a backlog has a cost of its own, from changing prices, only the tuning counts it.
-        varying = np.where(lost[:, None], survey.batch.shortage_cost + self.saved[items, None], 0)
-        return replace(survey.changed(shortage_cost=price[:, None] + varying), prices_unmet=True)
+    def _free_of_shortage(self) -> Survey:
+        """Where a backlog has a cost of its own, from changing prices, only the tuning counts it."""
+        batch = self.true.batch
+        lost = batch.backorder_fraction == 0
+        varying = np.where(lost[:, None], batch.shortage_cost + self.saved[:, None], 0)
+        return replace(self.true.changed(shortage_cost=varying), as_lots=True)
 
-    def _settle_for_less(self) -> None:
-        """Where even the highest price misses, aim just under the best service that was seen."""
-        if len(self.trials) == len(_STRIDES) + 1:
-            capped = np.isfinite(self.true.batch.max_order) & ~self.solved
-            if capped.any():
-                self._try(np.where(capped, self.prices[-1], np.nan), _all_that_can_be_ordered)
-            least = self._unmet.min(axis=0)
-            self.missed = ~self.solved & np.isfinite(least)
-            self.allowed = np.where(self.missed, least + _NEAR_ENOUGH * self.demand, self.allowed)
+    def _order_all(self, items: np.ndarray) -> None:
+        """Add the policy with the best service. With a `max_order`, no price is sure to reach it."""
+        items = items[np.isfinite(self.true.batch.max_order[items])]
+        if not len(items):
+            return
+        survey = self._free_of_shortage()[items]
+        level = np.repeat((survey.reach + survey.supply)[:, None], survey.batch.periods, axis=1)
+        found = self._costed(
+            survey, Rules(survey.batch.can_review, level, level + 1), items, on_stand_in=True
+        )
+        for mine, theirs in zip(self.rules, found.rules, strict=True):
+            mine[items, :, TRIALS] = theirs
+        self.prices[items, TRIALS] = self.prices[items, self.unmet[items].argmin(axis=1)]
+        self.cost[items, TRIALS], self.unmet[items, TRIALS] = found.cost, found.unmet
 
-    def _next_price(self, failed: np.ndarray) -> np.ndarray:
-        """A stride outward, or a point within the bracket. NaN where the search is over."""
-        prices, unmet, every = np.array(self.prices), self._unmet, np.arange(len(self.demand))
-        high_at = np.where(self._meets, prices, np.inf).argmin(axis=0)
-        high = self.price
-        too_low = np.where(~self._meets & (prices < high), prices, 0)
-        low_at, low = too_low.argmax(axis=0), too_low.max(axis=0)
-        done = len(self.trials) - 1
-        stride = _STRIDES[done] if done < len(_STRIDES) else np.nan
-        with np.errstate(divide="ignore", invalid="ignore"):
-            # Unmet demand falls about as a power of the price, but in steps, so keep off the ends.
-            over, under = (np.log(unmet[at, every] / self.allowed) for at in (low_at, high_at))
-            share = np.clip(np.nan_to_num(over / (over - under), nan=0.5), 0.25, 0.75)
-            within = np.where(high > low * _PRECISION, low * (high / low) ** share, np.nan)
-        price = np.where(np.isinf(high), low * stride, np.where(low == 0, high / stride, within))
-        return np.where(failed, np.nan, price)
+    def _aim(self, items: np.ndarray) -> None:
+        """Correct the stand-in, and where no trial meets the target, settle for just under the best."""
+        nearest, reached = self._nearest(items), self._meets[items].any(axis=1)
+        unmet = self.unmet[items, nearest]
+        lowest_price = np.where(self._meets[items], self.prices[items], np.inf).min(axis=1)
+        self.price[items] = np.where(reached, lowest_price, self.prices[items, nearest])
+        if (stood_in := self.true.batch.approximate[items]).any():
+            part = items[stood_in]
+            policies = self._policies(part, nearest[stood_in])
+            true = self._costed(self.true[part], policies, part, from_stand_in=True).unmet
+            self.overstated[part] = np.where(np.isfinite(true), unmet[stood_in] - true, 0)
+        unmet = unmet - self.overstated[items]
+        missed = ~reached & (unmet > self.allowed[items])
+        self.missed[items[missed]] = True
+        self.allowed[items[missed]] = (unmet + _NEAR_ENOUGH * self.demand[items])[missed]
+
+    def _costed(self, survey: Survey, rules: Rules, items: np.ndarray, **how: bool) -> Tuned:
+        any_target, lowest = Target(*np.ones((4, len(items)))), self.grids.lowest[items]
+        return tune(survey, [rules], lowest, target=any_target, first_stage=ONLY_COST, **how)
 
     def _foregone(self) -> np.ndarray:
         """Roughly, the demand that goes unmet before any order can arrive."""
@@ -148,11 +192,20 @@ class PriceSearch:
         return np.maximum(wanted - np.maximum(batch.initial_stock, 0), 0)
 
 
-def _all_that_can_be_ordered(survey: Survey) -> Incumbents:
-    """The policies with the best service. With a `max_order`, no price is sure to reach them."""
-    best = Incumbents.none(survey, first_guess(survey), np.zeros(len(survey)))
-    best.rules.review[:] = survey.batch.can_review
-    best.rules.reorder[:] = (survey.reach + survey.supply)[:, None]
-    best.rules.order_up_to[:] = best.rules.reorder + 1
-    best.cost[:] = 0
-    return best
+def _first_grids(survey: Survey, price: np.ndarray) -> Grids:
+    """The heuristic's grids, but only as deep as a policy that meets its target often goes."""
+    batch = survey.batch
+    guess = first_guess(
+        survey.changed(shortage_cost=np.broadcast_to(price[:, None], survey.mean.shape))
+    )
+    by_level = (batch.pack_size > 1) | np.isfinite(batch.max_order)  # Where an order lands.
+    spread = np.sqrt(survey.variance.mean(axis=1) * guess.rows)
+    covered = np.minimum(batch.lead_time, batch.periods) * survey.mean.mean(axis=1)
+    depth = by_level * np.maximum(5 * spread - covered, 0) + lots.smallest_order(batch)
+    depth += np.minimum(batch.order_cost.max(axis=1) / price, survey.reach) + 2
+    lowest = np.minimum(survey.opening_level, 0) * lots.has_lots(batch) - np.ceil(depth).astype(
+        np.int64
+    )
+    return guess._replace(
+        lowest=np.where(survey.loses_sales, guess.lowest, np.maximum(guess.lowest, lowest))
+    )

@@ -10,7 +10,6 @@ import numpy as np
 from rss_jax.engine.grids import Grids, feasible, widen
 from rss_jax.engine.packing import off_grid, on_grid
 from rss_jax.engine.runner import run
-from rss_jax.engine.shapes import round_up
 from rss_jax.engine.survey import Survey
 from rss_jax.kernels.backward import CutOff
 from rss_jax.kernels.item import UNLIMITED, Rules
@@ -18,7 +17,19 @@ from rss_jax.kernels.tuning import programs
 from rss_jax.kernels.tuning.penalty import LAST, Target
 from rss_jax.model import lots
 from rss_jax.model.options import Options
+from rss_jax.solver.played import pipeline_slots
 
+KN = {
+    "starts": 1,
+    "pow": 3,
+    "k": 12,
+    "top": 2,
+    "gtune": 1,
+    "pstage": 0,
+    "ptune": 1,
+    "redo": 0.05,
+    "afresh": 4,
+}
 MOST_STARTS = 6
 
 ONLY_COST = LAST + 1
@@ -42,15 +53,14 @@ class Tuned:
     lowest: np.ndarray  # a grid from here up holds the rules
     cost: np.ndarray
     unmet: np.ndarray
-    checked_unmet: np.ndarray
 
     @classmethod
     def none(cls, items: int, periods: int) -> "Tuned":
         rules = Rules(np.zeros((items, periods), bool), *np.zeros((2, items, periods), np.int64))
-        return cls(rules, np.full(items, -1), *np.full((3, items), np.inf))
+        return cls(rules, np.full(items, -1), *np.full((2, items), np.inf))
 
     def _arrays(self) -> list[np.ndarray]:
-        return [*self.rules, self.lowest, self.cost, self.unmet, self.checked_unmet]
+        return [*self.rules, self.lowest, self.cost, self.unmet]
 
     def take(self, index: np.ndarray) -> "Tuned":
         arrays = [array[index] for array in self._arrays()]
@@ -77,17 +87,19 @@ def tune(
     *,
     first_stage: int = 0,
     from_stand_in: bool = False,
-    checks: int = 0,
+    on_stand_in: bool = False,
 ) -> Tuned:
     """The best policy near these starts, on grids that reach down to `lowest` at least.
 
     `method` sets the effort. The other options are those of `kernels.tuning.programs.Job`.
     """
-    items, on_paths = len(survey), survey.batch.approximate
-    survey, has_lots = replace(survey, as_lots=True), lots.has_lots(survey.batch)
-    grids = _first_grids(survey, starts, lowest)
+    items, on_paths = len(survey), survey.batch.approximate & (not on_stand_in)
+    survey = replace(survey, as_lots=True)
+    grids = _first_grids(survey, starts, lowest, on_paths)
     stacked, counts = _distinct(starts)
-    effort = programs.Effort(counts, _kicks(survey, grids, method), np.full(items, first_stage))
+    kicks = _kicks(survey, grids, method)
+    counts = np.minimum(counts, KN["starts"] + kicks)
+    effort = programs.Effort(counts, kicks, np.full(items, first_stage))
     sweeps = 0 if first_stage == ONLY_COST else _SWEEPS * (effort.starts + effort.kicks)
     # On paths a larger grid costs next to nothing, so padding it does not either.
     passes = np.where(on_paths, 0.1, _PASSES_A_SWEEP * (4 + sweeps))
@@ -99,16 +111,15 @@ def tune(
             jax.tree.map(lambda array: array.astype(np.int32), effort),
             top=np.minimum(grids.top - grids.lowest, UNLIMITED).astype(np.int32),
             from_stand_in=np.full(items, from_stand_in),
-            checks=np.full(items, checks, np.int32),
         )
         for program, which in ((programs.exactly, ~on_paths), (programs.on_paths, on_paths)):
             chosen = np.flatnonzero(pending & which)
             for chunk in run(program, survey, grids, chosen, job, pad_rows=False, passes=passes):
                 found, asked = chunk.output, grids.take(chunk.items)
-                cut_off = CutOff(found.top, found.bottom & has_lots[chunk.items], found.top & False)
+                cut_off = CutOff(found.top, found.bottom, found.top & False)
                 again, wider = widen(survey[chunk.items], asked, asked, cut_off, 1)
                 rules = off_grid(found.rules, asked.lowest)
-                result = Tuned(rules, asked.lowest, found.cost, found.unmet, found.checked_unmet)
+                result = Tuned(rules, asked.lowest, found.cost, found.unmet)
                 # An answer cut off at the top is still costed rightly.
                 sound = wider.lowest == asked.lowest
                 tuned.put(chunk.items[sound], result.take(sound))
@@ -117,15 +128,21 @@ def tune(
     return tuned
 
 
-def _first_grids(survey: Survey, starts: Sequence[Rules], lowest: np.ndarray) -> Grids:
+def _first_grids(
+    survey: Survey, starts: Sequence[Rules], lowest: np.ndarray, on_paths: np.ndarray
+) -> Grids:
     """Room for two of the starts' orders to become one. On paths, `rows` holds the pipeline."""
     batch, least = survey.batch, lots.smallest_order(survey.batch)
     highest = np.max([rules.order_up_to.max(axis=1) for rules in starts], axis=0).clip(0)
     useful = np.maximum(survey.reach + survey.supply, highest) + 1
-    top = np.minimum(2 * highest + np.ceil(survey.mean.max(axis=1)).astype(np.int64) + 4, useful)
+    top = np.minimum(
+        (KN["top"] * highest).astype(np.int64)
+        + np.ceil(survey.mean.max(axis=1)).astype(np.int64)
+        + 4,
+        useful,
+    )
     top = np.maximum(top + least, survey.opening_level + 1)
-    slots = round_up(np.clip(batch.lead_time, 4, max(batch.periods, 4)), 1)
-    return Grids(lowest.copy(), top, np.where(batch.approximate, slots, 3))
+    return Grids(lowest.copy(), top, np.where(on_paths, pipeline_slots(batch), 3))
 
 
 def _distinct(starts: Sequence[Rules]) -> tuple[Rules, np.ndarray]:
@@ -149,7 +166,10 @@ def _as_indices(starts: Rules, grids: Grids, survey: Survey) -> Any:
 
 def _kicks(survey: Survey, grids: Grids, method: str) -> np.ndarray:
     batch = survey.batch
-    kicks = min(_KICKS[method] / batch.periods**2, _KICKS_A_PERIOD[method] * batch.periods)
+    kicks = min(
+        _KICKS[method] / batch.periods**2 * min(KN["k"] / batch.periods, 1) ** (KN["pow"] - 2),
+        _KICKS_A_PERIOD[method] * batch.periods,
+    )
     size = grids.levels * (survey.last - survey.first + 1.0).mean(axis=1)
     share = np.where(batch.approximate, 1 / _DEARER_ON_PATHS, np.minimum(_ORDINARY_GRID / size, 1))
     # With none of these, the cost has no ridge that a sweep could not cross.

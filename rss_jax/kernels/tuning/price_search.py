@@ -1,0 +1,127 @@
+"""The search for the price of unmet demand at which an item's policy just meets its target.
+
+Each *trial* is one backward pass at a price, and one forward pass for the policy's cost and unmet
+demand. A trial reweights from the one before it, so the plan improves while the price settles.
+Where the price ends, a few more trials start afresh, to give a local search other plans.
+"""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from rss_jax.kernels.forward import spills
+from rss_jax.kernels.improve import reweighted
+from rss_jax.kernels.item import Item, Row, Rules, indices, replaced, select
+from rss_jax.kernels.tuning.accounts import Accounts
+
+AFRESH = 4
+"""The trials that start afresh: the paper's heuristic, a review in every period, and two more."""
+
+TRIALS = 16
+"""The most in all."""
+
+_PRECISION = 1.1  # The ratio of the bracket's ends at which the search stops.
+_GROWTH, _LONGEST_STRIDE = 1.75, 1000  # Each stride is this power of the last, up to a limit.
+_ELASTICITY = 1.4  # Unmet demand falls about as this power of the price.
+
+
+class Quest(NamedTuple):
+    allowed: Any  # units of unmet demand over the horizon
+    price: Any  # the first to try
+    stride: Any  # the first factor by which the price moves, until the target is bracketed
+    longest: Any  # cycle
+    afresh: Any  # how many such trials to make
+
+
+class Trial(NamedTuple):
+    """In a table of trials, those that were not made have an infinite cost."""
+
+    rules: Rules
+    price: jax.Array
+    cost: jax.Array
+    unmet: jax.Array
+    highest: jax.Array  # index that an order reaches
+    spills: jax.Array
+
+
+class _Bracket(NamedTuple):
+    """The highest price that missed and the lowest that met, each with its unmet demand."""
+
+    low: jax.Array
+    low_unmet: jax.Array
+    high: jax.Array
+    high_unmet: jax.Array
+    stride: jax.Array
+
+
+class _Search(NamedTuple):
+    trials: Trial
+    count: jax.Array
+    price: jax.Array
+    bracket: _Bracket
+    openings: jax.Array
+    afresh: jax.Array  # how many such trials were made; -1 while the price still moves
+
+
+def price_search(item: Item, quest: Quest, levels: int, rows: int) -> Trial:
+    """The table of trials. Rules are by period and trial, and the rest of shape `(1, trials)`."""
+    accounts, dtype = Accounts.of(item, levels, counts_unmet=True), item.start_depth.dtype
+    certain = (indices(levels) == 0).astype(dtype)[None]  # From there, an order is sure.
+
+    def attempt(now: _Search) -> _Search:
+        chances = jnp.where((now.count == 0) | (now.afresh == 0), certain, now.openings)
+        longest = jnp.where(now.afresh == 1, 1, quest.longest)
+        charges = Row(*(part[:, 0] + now.price * part[:, 1] for part in accounts.charges))
+        rules = reweighted(accounts.item, chances, rows, longest, charges).rules
+        masses, added, orders = accounts.follow(rules)
+        cost, unmet = accounts.fixed + added.sum(axis=0)
+        highest = jnp.where(orders > 1e-4, rules.order_up_to + item.lots.least - 1, 0).max()
+        trial = Trial(rules, now.price, cost, unmet, highest, spills(item, rules, masses, True))
+        trials = jax.tree.map(lambda table, one: replaced(table, now.count, one), now.trials, trial)
+        moved = _moved(now, unmet, quest.allowed)
+        following = select(now.afresh < 0, moved, now._replace(trials=(), afresh=now.afresh + 1))
+        return following._replace(trials=trials, count=now.count + 1, openings=masses.chances)
+
+    size, zero = TRIALS, jnp.zeros((), dtype)
+    whole, never = jnp.zeros((size, item.horizon), jnp.int32), jnp.full(size, jnp.inf, dtype)
+    none = Trial(Rules(whole > 0, whole, whole), never, never, never, whole[:, 0], never < 0)
+    first = _Search(
+        none,
+        jnp.int32(0),
+        quest.price,
+        _Bracket(zero, zero, zero + jnp.inf, zero, quest.stride),
+        jnp.zeros((item.horizon, levels), dtype),
+        jnp.int32(-1),
+    )
+    trials = lax.while_loop(lambda now: now.afresh < quest.afresh, attempt, first).trials
+    return jax.tree.map(lambda table: table.reshape(size, -1).T, trials)
+
+
+def _moved(now: _Search, unmet: jax.Array, allowed: jax.Array) -> _Search:
+    """The next price: a stride outward, or a point within the bracket. It leaves out the trials."""
+    old = now.bracket
+    stride = old.stride**_GROWTH
+    met = old._replace(high=now.price, high_unmet=unmet, stride=stride)
+    missed = old._replace(low=now.price, low_unmet=unmet, stride=stride)
+    new = select(unmet <= allowed, met, missed)
+
+    # Unmet demand falls in steps, so the next point keeps off the bracket's ends.
+    over, under, first = (
+        jnp.log((jnp.maximum(value, 0) + 1e-20) / (allowed + 1e-20))
+        for value in (new.low_unmet, new.high_unmet, unmet)
+    )
+    share = jnp.clip(over / jnp.maximum(over - under, 1e-20), 0.25, 0.75)
+    closed = (new.low > 0) & jnp.isfinite(new.high)
+    within = new.low ** (1 - share) * new.high**share
+    outward = jnp.where(unmet <= allowed, now.price / old.stride, now.price * old.stride)
+    done = jnp.where(closed, new.high <= new.low * _PRECISION, old.stride > _LONGEST_STRIDE)
+    done |= now.count + 1 >= TRIALS - AFRESH
+    price = jnp.where(done, jnp.where(jnp.isfinite(new.high), new.high, now.price), outward)
+    price = jnp.where(closed & ~done, within, price)
+
+    # The first trial is not reweighted, so it only corrects the first guess.
+    guess = now.price * jnp.clip(jnp.exp(first / _ELASTICITY), 1 / old.stride, old.stride)
+    later = now._replace(trials=(), price=price, bracket=new, afresh=jnp.int32(done) - 1)
+    return select(now.count == 0, now._replace(trials=(), price=guess), later)
