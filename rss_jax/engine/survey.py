@@ -131,4 +131,5 @@ def _tail(batch: Batch, dtype: np.dtype) -> np.ndarray:
     cheap = np.minimum(holding.min(axis=1), shortage.min(axis=1))
     dear = np.maximum(holding.max(axis=1), shortage.max(axis=1))
     balance = np.divide(30 * cheap, dear, out=np.ones_like(dear), where=dear > 0)
+    balance[batch.has_target] = 1  # A target's shortages have no price.
     return (1e-7 if dtype == np.float32 else 1e-13) * np.clip(balance, 1e-9, 1)

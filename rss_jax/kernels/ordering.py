@@ -34,6 +34,11 @@ def first_where(flags: jax.Array) -> jax.Array:
     )
 
 
+def first_least(values: jax.Array) -> jax.Array:
+    """`argmin` along the last axis, which XLA would make scalar code of on a CPU."""
+    return first_where(values <= least(values)[..., None])
+
+
 def _folded(combine: Callable[..., jax.Array], values: jax.Array) -> jax.Array:
     """Halving the last axis before a reduction lets a CPU work on whole registers."""
     while (count := values.shape[-1]) > 32 and count % 32 == 0:
@@ -61,9 +66,11 @@ def quantity(item: Item, shortfall: jax.Array) -> jax.Array:
     """What is ordered to make up a positive shortfall against the order-up-to level."""
     if item.lots is None:
         return shortfall
-    return jnp.clip(
-        -(-shortfall // item.lots.pack) * item.lots.pack, item.lots.least, item.lots.most
-    )
+    # A CPU divides floats in whole registers, and integers one by one. This is at most a pack out.
+    pack, smallest, most = item.lots
+    units = jnp.int32(jnp.ceil(jnp.float32(shortfall) * (1 / jnp.float32(pack)))) * pack
+    units += pack * (jnp.int32(units < shortfall) - jnp.int32(units - pack >= shortfall))
+    return jnp.clip(units, smallest, most)
 
 
 def overshoot(item: Item) -> jax.Array | int:
@@ -88,8 +95,8 @@ def running_total(values: jax.Array, stride: jax.Array | int = 1) -> jax.Array:
     length = values.shape[-1]
 
     def double(_: jax.Array, state: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
-        total, span = state
-        return total + raised(total, span), jnp.minimum(2 * span, length)
+        sums, span = state
+        return sums + raised(sums, span), jnp.minimum(2 * span, length)
 
     return lax.fori_loop(0, (length - 1).bit_length(), double, (values, jnp.int32(stride)))[0]
 
@@ -120,8 +127,8 @@ def targets(item: Item, period: Period, values: jax.Array) -> jax.Array:
         steps = (shifted(costs, pack, costs[-1]) - costs) / pack.astype(costs.dtype)
         # Summed outward from the cheapest level, where the precision is needed.
         allowed = (index > -item.lowest - pack) & (index < len(values) - overshoot(item))
-        centre = jnp.where(allowed, costs, jnp.inf).argmin()
-        mean = jnp.where((index >= centre) & (index < centre + pack), costs, 0).sum()
+        centre = first_least(jnp.where(allowed, costs, jnp.inf))
+        mean = total(jnp.where((index >= centre) & (index < centre + pack), costs, 0))
         above = jnp.where(index >= centre, steps, 0)
         rise, fall = _totals_outward(above, jnp.where(index < centre, steps, 0))
         costs = mean / pack.astype(costs.dtype) + (rise - above) - fall
@@ -144,12 +151,11 @@ def decide(item: Item, period: Period, row: Row, chances: jax.Array | None = Non
     ordering = reached + period.order_cost + price * units.astype(costs.dtype)
     saving = jnp.where(index < order_up_to, row.values - ordering - tie, 0)
     if item.lots is None:
-        reorder = jnp.where(saving > 0, index, -1).max()
+        reorder = -least(jnp.where(saving > 0, -index, 1))
     else:
         saving *= 1 if chances is None else chances + 1e-6 / len(index)
         wasted, missed = _totals_outward(jnp.maximum(-saving, 0), jnp.maximum(saving, 0))
-        regret = jnp.append(missed, 0) + jnp.append(0, wasted)
-        reorder = jnp.minimum(regret.argmin().astype(jnp.int32), order_up_to) - 1
+        reorder = jnp.minimum(first_least(missed + raised(wasted, 1)), order_up_to) - 1
     values = period.review_cost + jnp.where(index <= reorder, ordering, row.values)
     return Decision(reorder, order_up_to, Row(values, jnp.where(reorder < 0, row.slope, price)))
 

@@ -1,15 +1,18 @@
-"""A policy's flows on sample paths, for lost sales with a lead time."""
+"""Policies on sample paths, for lost sales with a lead time."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from rss_jax.engine.grids import feasible
-from rss_jax.engine.packing import on_grid
-from rss_jax.engine.runner import run
+from rss_jax.engine.grids import Grids, feasible
+from rss_jax.engine.packing import off_grid, on_grid
+from rss_jax.engine.runner import Chunk, run
 from rss_jax.engine.shapes import round_up
 from rss_jax.engine.survey import Survey
-from rss_jax.kernels.tuning.programs import FRESH_SETS, fresh_flows
+from rss_jax.kernels.item import Rules
+from rss_jax.kernels.tuning.playing import SETS, played
+from rss_jax.model import lots
 from rss_jax.model.batch import Batch
 from rss_jax.model.evaluation import Course, Flows, figures
 from rss_jax.model.policy import FlatRules, take
@@ -19,6 +22,9 @@ from rss_jax.solver.flows import layout
 _WIDEST = 4096  # Units. It is quicker to draw a wider demand than to tabulate it.
 _HIGHEST = 1 << 16  # Level, which keeps float32 sums well within the sampling error.
 
+ON_PATHS = 0.1
+"""As a number of passes. On paths a larger grid costs next to nothing, and so does padding it."""
+
 
 def pipeline_slots(batch: Batch) -> np.ndarray:
     """Room for the orders on their way, in few sizes."""
@@ -26,30 +32,48 @@ def pipeline_slots(batch: Batch) -> np.ndarray:
 
 
 def played_course(batch: Batch, rules: FlatRules) -> Course:
-    """The means over independent sets of paths, whose spread gives the standard error."""
-    survey, indices, grids, surplus = layout(Survey.of(batch), rules)
-    survey, grids = replace(survey, as_lots=True), grids._replace(rows=pipeline_slots(batch))
-    first = survey.windows(grids.levels)[0]
-    narrow = (np.minimum(survey.last, survey.cap(grids.levels)) - first).max(axis=1) < _WIDEST
-    fits = narrow & (grids.levels < _HIGHEST) & feasible(survey, grids)
-    course, others = Course.unknown(len(batch), batch.periods), np.flatnonzero(~fits)
-    if len(others):
+    return played_with_error(batch, rules)[0]
+
+
+def played_with_error(batch: Batch, rules: FlatRules) -> tuple[Course, np.ndarray]:
+    """The means over independent sets of paths, and the standard error of the fill rate."""
+    survey, levels, grids, surplus = layout(Survey.of(batch), rules)
+    width = np.minimum(survey.last, survey.cap(grids.levels)) - survey.windows(grids.levels)[0]
+    fits = (width.max(axis=1) < _WIDEST) & (grids.levels < _HIGHEST) & feasible(survey, grids)
+    course, rate_error = Course.unknown(len(batch), batch.periods), np.zeros(len(batch))
+    if len(others := np.flatnonzero(~fits)):
         course.put(others, simulated_course(batch[others], take(rules, others)))
-    inputs = survey, grids, np.flatnonzero(fits), on_grid(indices, grids.lowest)
-    for chunk in run(fresh_flows, *inputs, pad_rows=False, passes=0.1):
-        items, (flows, demand) = chunk.items, chunk.output
-        flows = Flows(*(flow.astype(float) for flow in flows))
+    for chunk in _play(survey, levels, grids, np.flatnonzero(fits), corrects=False):
+        items, demand = chunk.items, chunk.output.demand.sum(axis=1, dtype=float)
+        flows = Flows(*(flow.swapaxes(1, 2).astype(float) for flow in chunk.output.flows))
         flows = flows._replace(stock=flows.stock + surplus[items, None, None])
-        course.put(items, _pooled(batch[items], rules[0][items], flows, demand.astype(float)))
-    return course
+        each = np.repeat(items, SETS)
+        by_set = Flows(*(flow.reshape(len(each), -1) for flow in flows))
+        found = figures(batch[each], rules[0][each], Course(by_set, demand.ravel(), 0.0 * each))
+        cost_error, rate_error[items] = (
+            found[name].reshape(-1, SETS).std(axis=1, ddof=1) / np.sqrt(SETS)
+            for name in ("expected_cost", "fill_rate")
+        )
+        means = Flows(*(flow.mean(axis=1) for flow in flows))
+        course.put(items, Course(means, demand.mean(axis=1), cost_error))
+    return course, rate_error
 
 
-def _pooled(batch: Batch, review: np.ndarray, flows: Flows, demand: np.ndarray) -> Course:
-    """From flows and demand by item, period and set."""
-    each = np.repeat(np.arange(len(batch)), FRESH_SETS)
-    by_set = Flows(*(flow.swapaxes(1, 2).reshape(len(each), -1) for flow in flows))
-    any_demand = np.ones(len(each))
-    cost = figures(batch[each], review[each], Course(by_set, any_demand, any_demand))
-    spread = cost["expected_cost"].reshape(-1, FRESH_SETS).std(axis=1, ddof=1)
-    means = Flows(*(flow.mean(axis=-1) for flow in flows))
-    return Course(means, demand.mean(axis=-1).sum(axis=-1), spread / np.sqrt(FRESH_SETS))
+def less_lost_demand(survey: Survey, rules: Rules, lowest: np.ndarray) -> Rules:
+    """The stand-in's rules, in the kernels' levels, lowered by the demand that will be lost."""
+    highest = rules.order_up_to.max(axis=1) + lots.smallest_order(survey.batch)
+    grids = Grids(lowest, np.maximum(highest, survey.opening_level + 1), np.ones_like(lowest))
+    lowered = Rules(*(array.copy() for array in rules))
+    for chunk in _play(survey, rules, grids, np.flatnonzero(feasible(survey, grids)), True):
+        found = off_grid(chunk.output.rules, chunk.grids.lowest)
+        for mine, theirs in zip(lowered, found, strict=True):
+            mine[chunk.items] = theirs
+    return lowered
+
+
+def _play(
+    survey: Survey, rules: Rules, grids: Grids, items: np.ndarray, corrects: bool
+) -> Iterator[Chunk]:
+    survey, grids = replace(survey, as_lots=True), grids._replace(rows=pipeline_slots(survey.batch))
+    inputs = on_grid(rules, grids.lowest), np.full(len(survey), corrects)
+    return run(played, survey, grids, items, *inputs, pad_rows=False, passes=ON_PATHS)

@@ -154,7 +154,7 @@ def test_the_local_search_lowers_for_cuda_and_tpu(program, targeted):
     index, whole, real = item.periods.first[..., None], item.end, item.start_depth
     target = tuning.Target(real, real, real, real) if targeted else None
     effort = tuning.Effort(whole, whole, whole)
-    job = tuning.Job(Rules(index > 0, index, index), target, effort, whole, whole > 0)
+    job = tuning.Job(Rules(index > 0, index, index), target, effort, whole)
 
     def wide(inputs):
         return devices._all_at_once(lambda *one: program(*one, levels=64, rows=4), WIDE, inputs)

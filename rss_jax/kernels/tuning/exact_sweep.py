@@ -16,11 +16,20 @@ from jax import lax
 
 from rss_jax.kernels.demand_step import Mass, expect
 from rss_jax.kernels.item import Item, Period, Row, Rules, indices
-from rss_jax.kernels.ordering import quantity, raised, running_total, shifted
+from rss_jax.kernels.ordering import (
+    first_least,
+    least,
+    quantity,
+    raised,
+    running_total,
+    shifted,
+    total,
+)
 from rss_jax.kernels.tuning.accounts import Accounts, mean
 from rss_jax.kernels.tuning.descent import Hold, Outcome, Sweep
 from rss_jax.kernels.tuning.penalty import Penalty
 
+_TURNS = 4
 _UNSEEN = 1e-3  # Orders rarer than this say too little about where S should be.
 
 
@@ -43,11 +52,11 @@ def exact_sweep(accounts: Accounts, top: jax.Array) -> Sweep:
         earlier = fixed[-1] + running_total(added[:, -1]) - added[:, -1]
 
         def backward(state: tuple[Row, jax.Array], now: tuple) -> tuple[tuple, Rules]:
-            (later, total), (period, rule, charge, mass, unmet, held) = state, now
+            (later, sums), (period, rule, charge, mass, unmet, held) = state, now
             rows = jax.vmap(lambda row: expect(item, period, row))(later)
             rows = jax.tree.map(jnp.add, rows, charge)
             base = mean(rows, mass)
-            rows, total = Row(rows.values - base[:, None], rows.slope), total + base
+            rows, sums = Row(rows.values - base[:, None], rows.slope), sums + base
             fixed_costs = jnp.where(held.waived, 0, 1).astype(money.dtype)
             review = _Review(
                 item,
@@ -55,16 +64,16 @@ def exact_sweep(accounts: Accounts, top: jax.Array) -> Sweep:
                     order_cost=period.order_cost * fixed_costs,
                     review_cost=period.review_cost * fixed_costs,
                 ),
-                *(rows, mass, top, penalty, unmet + total[-1]),
+                *(rows, mass, top, penalty, unmet + sums[-1]),
             )
             rule = lax.cond(period.can_review & ~held.locked, review.best, lambda same: same, rule)
-            return (_followed(item, period, rule, rows, money), total), rule
+            return (_followed(item, period, rule, rows, money), sums), rule
 
         final = Row(jnp.zeros((len(money), levels), money.dtype), 0 * money), 0 * money
         inputs = (periods, rules, charges, masses, earlier, hold)
-        (first, total), rules = lax.scan(backward, final, inputs, reverse=True)
-        total += fixed + item.at_start(first)
-        return Outcome(rules, total[0], total[-1], orders, jnp.array(False))
+        (first, sums), rules = lax.scan(backward, final, inputs, reverse=True)
+        sums += fixed + item.at_start(first)
+        return Outcome(rules, sums[0], sums[-1], orders, jnp.array(False))
 
     return sweep
 
@@ -117,18 +126,24 @@ class _Review:
     def best(self, rule: Rules) -> Rules:
         """Choose s and S by turns, starting from the present S and from the cheapest level."""
         targets = (self.index >= -self.item.lowest) & (self.index <= self.highest)
-        cheapest = jnp.where(targets, self.values[-1], jnp.inf).argmin().astype(jnp.int32)
+        cheapest = first_least(jnp.where(targets, self.values[-1], jnp.inf))
 
-        def turn(order_up_to: jax.Array, number: jax.Array) -> tuple[jax.Array, tuple]:
-            order_up_to = jnp.where(number == 2, cheapest, order_up_to)
+        def turn(state: tuple[jax.Array, jax.Array, _Choice]) -> tuple:
+            number, order_up_to, best = state
             by_reorder = self._reorder_levels(order_up_to)
             first = self._pick(by_reorder)
             second = self._pick(self._targets(first.reorder))
             present = jax.tree.map(lambda array: array[rule.reorder + 1], by_reorder)
-            return second.order_up_to, jax.tree.map(_stack, present, first, second)
+            best = self._pick(jax.tree.map(_stack, best, present, first, second))
+            # Each start has two turns, but none is spent on an S that has had one.
+            number += jnp.where(second.order_up_to == order_up_to, 2 - number % 2, 1)
+            known = (cheapest == order_up_to) | (cheapest == rule.order_up_to)
+            following = jnp.where(number == 2, cheapest, second.order_up_to)
+            return jnp.where((number == 2) & known, _TURNS, number), following, best
 
-        found = jax.tree.map(jnp.ravel, lax.scan(turn, rule.order_up_to, indices(4))[1])
-        reviewed = self._pick(found)
+        never = self.mass.depth + jnp.inf
+        start = jnp.int32(0), rule.order_up_to, _Choice(*rule[1:], never, never)
+        reviewed = lax.while_loop(lambda state: state[0] < _TURNS, turn, start)[2]
         idle = self._valued(jnp.zeros_like(self.order_cost))[0][0]
         review_cost, tie = self.period.review_cost, self._tie(reviewed.value)
         skip = ~self.period.must_review & (idle + tie < reviewed.value + review_cost)
@@ -145,16 +160,16 @@ class _Review:
 
     def _targets(self, reorder: jax.Array) -> _Choice:
         """Every S for this s, which gives way where it would not be below S."""
-        pack, least, most = self.item.lots
-        seen = jnp.where(self.index <= reorder, self.mass.chances, 0).sum() > _UNSEEN
+        pack, smallest, most = self.item.lots
+        seen = total(jnp.where(self.index <= reorder, self.mass.chances, 0)) > _UNSEEN
         reorder = jnp.where(seen, reorder, self.highest)
         orders = (self.index <= reorder)[None]
         weights = jnp.where(orders, self.weights, 0)
         alike = running_total(weights, pack)
-        on_target = raised(alike, least) - raised(alike, most)
+        on_target = raised(alike, smallest) - raised(alike, most)
         change = on_target * (shifted(self.values, pack, 0) - self.values)
         # Raising S past a level lets that level order, and it orders the least.
-        change += weights * (shifted(self.values, least, 0) + self.order_cost - self.values)
+        change += weights * (shifted(self.values, smallest, 0) + self.order_cost - self.values)
         value, elsewhere = self._valued(_before(change + jnp.where(orders, self.below, 0)))
         value = jnp.where(self.index <= self.highest, value, jnp.inf)
         return _Choice(jnp.minimum(reorder, self.index - 1), self.index, value, elsewhere)
@@ -169,9 +184,9 @@ class _Review:
         return 8 * jnp.finfo(value.dtype).eps * size
 
     def _pick(self, choices: _Choice) -> _Choice:
-        least = choices.value.min()
-        tied = choices.value <= least + self._tie(least)
-        chosen = jnp.where(tied, choices.elsewhere, jnp.inf).argmin()
+        best = least(choices.value)
+        tied = choices.value <= best + self._tie(best)
+        chosen = first_least(jnp.where(tied, choices.elsewhere, jnp.inf))
         return jax.tree.map(lambda array: array[chosen], choices)
 
 

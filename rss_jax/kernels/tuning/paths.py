@@ -4,7 +4,7 @@ The paths are the points of a shifted rank-1 lattice. Each period's demands are 
 over its distribution, and those of nearby periods evenly over their joint one.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -156,3 +156,7 @@ def flows(item: Item, drawn: Draws, rules: Rules, slots: int) -> Flows:
 
     inputs = (indices(item.horizon), item.periods, drawn, rules)
     return lax.scan(step, opening_stock(item, slots), inputs)[1]
+
+
+def on_date(by_period: Any, date: jax.Array) -> Any:
+    return jax.tree.map(lambda array: array[date], by_period)

@@ -32,7 +32,6 @@ class Quest(NamedTuple):
     price: Any  # the first to try
     stride: Any  # the first factor by which the price moves, until the target is bracketed
     longest: Any  # cycle
-    afresh: Any  # how many such trials to make
 
 
 class Trial(NamedTuple):
@@ -95,7 +94,7 @@ def price_search(item: Item, quest: Quest, levels: int, rows: int) -> Trial:
         jnp.zeros((item.horizon, levels), dtype),
         jnp.int32(-1),
     )
-    trials = lax.while_loop(lambda now: now.afresh < quest.afresh, attempt, first).trials
+    trials = lax.while_loop(lambda now: now.afresh < AFRESH, attempt, first).trials
     return jax.tree.map(lambda table: table.reshape(size, -1).T, trials)
 
 

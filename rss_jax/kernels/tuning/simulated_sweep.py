@@ -6,7 +6,7 @@ order is chosen for today's known pipeline, and no order is credited with demand
 reach.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -21,6 +21,7 @@ from rss_jax.kernels.tuning.paths import (
     Stock,
     average,
     flows,
+    on_date,
     opening_stock,
     order_sizes,
     play,
@@ -40,30 +41,6 @@ class _Trial(NamedTuple):
     unmet: jax.Array  # over the whole horizon
     step: jax.Array
     tries: jax.Array  # those left
-
-
-def less_lost_demand(item: Item, drawn: Draws, rules: Rules, slots: int) -> Rules:
-    """Levels meant to cover all the demand of a lead time, less what of it will be lost."""
-
-    def step(stock: Stock, now: tuple) -> tuple[Stock, Rules]:
-        date, period, today, rule = now
-
-        def wait(later: jax.Array, state: tuple[Stock, jax.Array]) -> tuple[Stock, jax.Array]:
-            idle = rule._replace(review=jnp.array(False))
-            stock, did = play(item, item.period(later), later, _on(drawn, later), idle, state[0])
-            return stock, state[1] + average(did.lost[0])
-
-        due = jnp.minimum(date + item.lead_time, item.end)
-        lost = lax.fori_loop(date, due, wait, (stock, jnp.zeros_like(item.start_depth)))[1]
-        lost = jnp.int32(jnp.round(lost))
-        # A level that ordered from an empty shelf must go on doing so.
-        empty = period.pending - item.lowest
-        reorder = jnp.maximum(rule.reorder - lost, jnp.minimum(rule.reorder, empty))
-        rule = Rules(rule.review, reorder, jnp.maximum(rule.order_up_to - lost, reorder + 1))
-        return play(item, period, date, today, rule, stock)[0], rule
-
-    inputs = (indices(item.horizon), item.periods, drawn, rules)
-    return lax.scan(step, opening_stock(item, slots), inputs)[1]
 
 
 def simulated_sweep(item: Item, drawn: Draws, slots: int, top: jax.Array) -> Sweep:
@@ -187,9 +164,9 @@ class _Review(NamedTuple):
 
         def step(date: jax.Array, state: tuple) -> tuple:
             stock, cost, unmet = state
-            rule = select(date == self.date, rules, _on(self.rules, date))
+            rule = select(date == self.date, rules, on_date(self.rules, date))
             period = item.period(date)
-            stock, did = play(item, period, date, _on(self.drawn, date), rule, stock)
+            stock, did = play(item, period, date, on_date(self.drawn, date), rule, stock)
             fade = 2 * (stop - date).astype(dtype) / self.window.astype(dtype)
             weight = jnp.where(stop < item.end, jnp.minimum(fade, 1), 1)
             counted = unmet if self.penalty is None else unmet + weight * did.unmet
@@ -199,7 +176,3 @@ class _Review(NamedTuple):
         zero, end = jnp.zeros_like(stock.level), jnp.minimum(stop, item.end)
         _, cost, unmet = lax.fori_loop(self.date, end, step, (stock, zero, zero))
         return average(cost), average(unmet), order_sizes(item, rules, self.stock.level)
-
-
-def _on(by_period: Any, date: jax.Array) -> Any:
-    return jax.tree.map(lambda array: array[date], by_period)

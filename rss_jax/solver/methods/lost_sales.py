@@ -14,6 +14,7 @@ from rss_jax.model.results import Results
 from rss_jax.model.solution import Status
 from rss_jax.solver.methods.exact import planned
 from rss_jax.solver.methods.tuning import effort_of, tune
+from rss_jax.solver.played import less_lost_demand
 
 
 def solve_with_lost_sales(batch: Batch, survey: Survey, options: Options) -> Results:
@@ -21,8 +22,9 @@ def solve_with_lost_sales(batch: Batch, survey: Survey, options: Options) -> Res
     best = planned(survey, options.quiet())
     items, results = np.flatnonzero(best.solved), Results.unsolved(len(batch), batch.periods)
     true = best.survey[items].changed(shortage_cost=batch.shortage_cost[items])
-    start = best.policies(items)
-    tuned = tune(true, [start], best.grids.lowest[items], effort_of(options), from_stand_in=True)
+    lowest = best.grids.lowest[items]
+    start = less_lost_demand(true, best.policies(items), lowest)
+    tuned = tune(true, [start], lowest, effort_of(options))
     results.put_policies(items, to_user(true, tuned.rules), tuned.cost, Status.APPROXIMATE)
     options.progress(len(batch))
     return results

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from rss_jax.engine.grids import Grids, feasible, first_guess, most_rows, widen
-from rss_jax.engine.packing import off_grid
+from rss_jax.engine.packing import off_grid, to_user
 from rss_jax.engine.runner import run
 from rss_jax.engine.survey import Survey
 from rss_jax.kernels.backward import CutOff
@@ -14,12 +14,15 @@ from rss_jax.kernels.tuning.penalty import Target
 from rss_jax.kernels.tuning.price_search import AFRESH, TRIALS, Quest, price_search
 from rss_jax.model import lots
 from rss_jax.model.batch import Batch
+from rss_jax.model.evaluation import figures
 from rss_jax.model.options import Options
-from rss_jax.solver.methods.tuning import KN, MOST_STARTS, ONLY_COST, Tuned, tune
+from rss_jax.solver.methods.tuning import MOST_STARTS, ONLY_COST, tune
+from rss_jax.solver.played import less_lost_demand, played_course
 from rss_jax.solver.prices import first_price
 
 _FIRST_STRIDE, _LATER_STRIDE = 3, 1.5
 _ROUNDS = 4
+_FAR = 0.25  # The share of its span by which an aim must move, for another search.
 _NEAR_ENOUGH = 1e-3  # How far under the highest rate to settle, if the target is out of reach.
 _ROUNDING = 2e-6  # Of the demand: how far two computations of what is unmet may differ.
 _PASSES = 20  # That a search takes as long as.
@@ -65,7 +68,7 @@ class PriceSearch:
             items = items[self.solved[items]]
             self._order_all(items[~self._meets[items].any(axis=1)])
             self._aim(items)
-            moved = np.abs(self.allowed + self.overstated - aim) > KN["redo"] * self.target().span
+            moved = np.abs(self.allowed + self.overstated - aim) > _FAR * self.target().span
             items = items[(moved | ~self._meets.any(axis=1))[items]]
             stride, options = _LATER_STRIDE, options.quiet()
 
@@ -110,11 +113,7 @@ class PriceSearch:
         whole = grids.rows >= most_rows(survey.batch)
         longest = np.where(whole, survey.batch.periods, grids.rows - 1).astype(np.int32)
         reals = (self.allowed + self.overstated, self.price, np.full(count, stride))
-        quest = Quest(
-            *(x.astype(survey.dtype) for x in reals),
-            longest,
-            np.full(count, KN["afresh"], np.int32),
-        )
+        quest = Quest(*(x.astype(survey.dtype) for x in reals), longest)
         capped = np.isfinite(survey.batch.max_order)
         while len(pending):
             fits = feasible(survey[pending], grids.take(pending))
@@ -143,21 +142,30 @@ class PriceSearch:
             pending = np.flatnonzero(again)
 
     def _free_of_shortage(self) -> Survey:
-        """Where a backlog has a cost of its own, from changing prices, only the tuning counts it."""
+        """Where changing prices give a backlog a cost of its own, only the tuning counts it."""
         batch = self.true.batch
         lost = batch.backorder_fraction == 0
         varying = np.where(lost[:, None], batch.shortage_cost + self.saved[:, None], 0)
         return replace(self.true.changed(shortage_cost=varying), as_lots=True)
 
     def _order_all(self, items: np.ndarray) -> None:
-        """Add the policy with the best service. With a `max_order`, no price is sure to reach it."""
+        """Add the policy with the best service. With a `max_order`, no price may reach it."""
         items = items[np.isfinite(self.true.batch.max_order[items])]
         if not len(items):
             return
         survey = self._free_of_shortage()[items]
         level = np.repeat((survey.reach + survey.supply)[:, None], survey.batch.periods, axis=1)
-        found = self._costed(
-            survey, Rules(survey.batch.can_review, level, level + 1), items, on_stand_in=True
+        rules, any_target = (
+            Rules(survey.batch.can_review, level, level + 1),
+            Target(*np.ones((4, len(items)))),
+        )
+        found = tune(
+            survey,
+            [rules],
+            self.grids.lowest[items],
+            target=any_target,
+            first_stage=ONLY_COST,
+            on_stand_in=True,
         )
         for mine, theirs in zip(self.rules, found.rules, strict=True):
             mine[items, :, TRIALS] = theirs
@@ -165,7 +173,7 @@ class PriceSearch:
         self.cost[items, TRIALS], self.unmet[items, TRIALS] = found.cost, found.unmet
 
     def _aim(self, items: np.ndarray) -> None:
-        """Correct the stand-in, and where no trial meets the target, settle for just under the best."""
+        """Correct the stand-in. Where no trial meets the target, aim just under the best."""
         nearest, reached = self._nearest(items), self._meets[items].any(axis=1)
         unmet = self.unmet[items, nearest]
         lowest_price = np.where(self._meets[items], self.prices[items], np.inf).min(axis=1)
@@ -173,16 +181,15 @@ class PriceSearch:
         if (stood_in := self.true.batch.approximate[items]).any():
             part = items[stood_in]
             policies = self._policies(part, nearest[stood_in])
-            true = self._costed(self.true[part], policies, part, from_stand_in=True).unmet
+            survey = self.true[part]
+            rules = to_user(survey, less_lost_demand(survey, policies, self.grids.lowest[part]))
+            course = played_course(survey.batch, rules)
+            true = (1 - figures(survey.batch, rules[0], course)["fill_rate"]) * self.demand[part]
             self.overstated[part] = np.where(np.isfinite(true), unmet[stood_in] - true, 0)
         unmet = unmet - self.overstated[items]
         missed = ~reached & (unmet > self.allowed[items])
         self.missed[items[missed]] = True
         self.allowed[items[missed]] = (unmet + _NEAR_ENOUGH * self.demand[items])[missed]
-
-    def _costed(self, survey: Survey, rules: Rules, items: np.ndarray, **how: bool) -> Tuned:
-        any_target, lowest = Target(*np.ones((4, len(items)))), self.grids.lowest[items]
-        return tune(survey, [rules], lowest, target=any_target, first_stage=ONLY_COST, **how)
 
     def _foregone(self) -> np.ndarray:
         """Roughly, the demand that goes unmet before any order can arrive."""

@@ -17,19 +17,8 @@ from rss_jax.kernels.tuning import programs
 from rss_jax.kernels.tuning.penalty import LAST, Target
 from rss_jax.model import lots
 from rss_jax.model.options import Options
-from rss_jax.solver.played import pipeline_slots
+from rss_jax.solver.played import ON_PATHS, pipeline_slots
 
-KN = {
-    "starts": 1,
-    "pow": 3,
-    "k": 12,
-    "top": 2,
-    "gtune": 1,
-    "pstage": 0,
-    "ptune": 1,
-    "redo": 0.05,
-    "afresh": 4,
-}
 MOST_STARTS = 6
 
 ONLY_COST = LAST + 1
@@ -41,6 +30,8 @@ _KICKS = {"heuristic": 0, "auto": 4_000, "optimal": 32_000}
 _KICKS_A_PERIOD = {"heuristic": 0, "auto": 6, "optimal": 24}
 _WITH_A_TARGET = 4  # Times as many, as there are more ways to get stuck.
 _DEARER_ON_PATHS = 2
+_SHORT = 12  # Periods. Beyond them, those dearer searches lose their kicks faster still.
+_STARTS_A_KICK = 4  # Beside the first. Another start is worth more than a kick.
 _SWEEPS, _PASSES_A_SWEEP = 6, 5  # Typical of one descent, and in passes of three rows.
 _ORDINARY_GRID = 3e4  # Levels times taps. A larger item gets fewer kicks in proportion.
 
@@ -86,23 +77,24 @@ def tune(
     target: Target | None = None,
     *,
     first_stage: int = 0,
-    from_stand_in: bool = False,
     on_stand_in: bool = False,
 ) -> Tuned:
     """The best policy near these starts, on grids that reach down to `lowest` at least.
 
-    `method` sets the effort. The other options are those of `kernels.tuning.programs.Job`.
+    `method` sets the effort, and `first_stage` where a descent begins. Items with lost sales and a
+    lead time are tuned on paths, unless it is `on_stand_in`.
     """
     items, on_paths = len(survey), survey.batch.approximate & (not on_stand_in)
     survey = replace(survey, as_lots=True)
-    grids = _first_grids(survey, starts, lowest, on_paths)
+    kicks = np.round(_kicks(survey, starts, on_paths, method))
+    grids = _first_grids(survey, starts, lowest, on_paths, roomy=kicks > 0)
     stacked, counts = _distinct(starts)
-    kicks = _kicks(survey, grids, method)
-    counts = np.minimum(counts, KN["starts"] + kicks)
+    counts = np.minimum(
+        counts, 1 + np.round(_STARTS_A_KICK * _kicks(survey, starts, on_paths, "auto"))
+    )
     effort = programs.Effort(counts, kicks, np.full(items, first_stage))
     sweeps = 0 if first_stage == ONLY_COST else _SWEEPS * (effort.starts + effort.kicks)
-    # On paths a larger grid costs next to nothing, so padding it does not either.
-    passes = np.where(on_paths, 0.1, _PASSES_A_SWEEP * (4 + sweeps))
+    passes = np.where(on_paths, ON_PATHS, _PASSES_A_SWEEP * (4 + sweeps))
     tuned, pending = Tuned.none(items, survey.batch.periods), np.ones(items, bool)
     while (pending := pending & feasible(survey, grids)).any():
         job = programs.Job(
@@ -110,7 +102,6 @@ def tune(
             jax.tree.map(lambda array: array.astype(survey.dtype), target),
             jax.tree.map(lambda array: array.astype(np.int32), effort),
             top=np.minimum(grids.top - grids.lowest, UNLIMITED).astype(np.int32),
-            from_stand_in=np.full(items, from_stand_in),
         )
         for program, which in ((programs.exactly, ~on_paths), (programs.on_paths, on_paths)):
             chosen = np.flatnonzero(pending & which)
@@ -128,19 +119,22 @@ def tune(
     return tuned
 
 
+def _highest(starts: Sequence[Rules]) -> np.ndarray:
+    return np.max([rules.order_up_to.max(axis=1) for rules in starts], axis=0).clip(0)
+
+
 def _first_grids(
-    survey: Survey, starts: Sequence[Rules], lowest: np.ndarray, on_paths: np.ndarray
+    survey: Survey,
+    starts: Sequence[Rules],
+    lowest: np.ndarray,
+    on_paths: np.ndarray,
+    roomy: np.ndarray,
 ) -> Grids:
-    """Room for two of the starts' orders to become one. On paths, `rows` holds the pipeline."""
-    batch, least = survey.batch, lots.smallest_order(survey.batch)
-    highest = np.max([rules.order_up_to.max(axis=1) for rules in starts], axis=0).clip(0)
-    useful = np.maximum(survey.reach + survey.supply, highest) + 1
-    top = np.minimum(
-        (KN["top"] * highest).astype(np.int64)
-        + np.ceil(survey.mean.max(axis=1)).astype(np.int64)
-        + 4,
-        useful,
-    )
+    """A `roomy` one lets two of the starts' orders become one. On paths, `rows` is the pipeline."""
+    batch, least, highest = survey.batch, lots.smallest_order(survey.batch), _highest(starts)
+    peak = np.ceil(survey.mean.max(axis=1)).astype(np.int64)
+    top = highest + np.where(roomy | on_paths, highest + peak, highest // 4) + 4
+    top = np.minimum(top, np.maximum(survey.reach + survey.supply, highest) + 1)
     top = np.maximum(top + least, survey.opening_level + 1)
     return Grids(lowest.copy(), top, np.where(on_paths, pipeline_slots(batch), 3))
 
@@ -164,15 +158,21 @@ def _as_indices(starts: Rules, grids: Grids, survey: Survey) -> Any:
     return Rules(review, np.minimum(reorder, order_up_to - 1), order_up_to)
 
 
-def _kicks(survey: Survey, grids: Grids, method: str) -> np.ndarray:
+def part_of(target: Target, items: np.ndarray) -> Target:
+    return Target(*(array[items] for array in target))
+
+
+def _kicks(
+    survey: Survey, starts: Sequence[Rules], on_paths: np.ndarray, method: str
+) -> np.ndarray:
     batch = survey.batch
-    kicks = min(
-        _KICKS[method] / batch.periods**2 * min(KN["k"] / batch.periods, 1) ** (KN["pow"] - 2),
-        _KICKS_A_PERIOD[method] * batch.periods,
-    )
-    size = grids.levels * (survey.last - survey.first + 1.0).mean(axis=1)
-    share = np.where(batch.approximate, 1 / _DEARER_ON_PATHS, np.minimum(_ORDINARY_GRID / size, 1))
+    kicks = min(_KICKS[method] / batch.periods**2, _KICKS_A_PERIOD[method] * batch.periods)
+    levels = 2 * _highest(starts) + 2 * lots.smallest_order(batch) + survey.mean.max(axis=1)
+    size = levels * (survey.last - survey.first + 1.0).mean(axis=1)
+    share = np.where(on_paths, 1 / _DEARER_ON_PATHS, np.minimum(_ORDINARY_GRID / size, 1))
+    share *= np.where(batch.has_target, _WITH_A_TARGET, 1)
+    if method != "optimal":
+        share *= np.where(batch.has_target | on_paths, min(_SHORT / batch.periods, 1) ** 2, 1)
     # With none of these, the cost has no ridge that a sweep could not cross.
     fixed = (batch.order_cost + batch.review_cost).any(axis=1)
-    share *= np.where(batch.has_target, _WITH_A_TARGET, 1)
-    return np.round(kicks * share * (fixed | lots.has_lots(batch) | batch.has_target))
+    return kicks * share * (fixed | lots.has_lots(batch) | batch.has_target)
