@@ -107,7 +107,7 @@ def _least_at_reviews(survey: Survey, rules: Rules, surely: bool) -> np.ndarray:
 
 def _on_grid(survey: Survey, user_rules: FlatRules, blend: Blend | None = None) -> Course:
     survey, rules, grids, surplus = layout(survey, user_rules)
-    survey = replace(survey, as_lots=lots.has_lots(survey.batch).any())
+    survey = replace(survey, as_lots=bool(lots.has_lots(survey.batch).any()))
     course, pending = Course.unknown(*survey.mean.shape), np.arange(len(survey))
     while len(pending):
         pending = pending[feasible(survey[pending], grids.take(pending))]

@@ -56,11 +56,8 @@ class _Bracket(NamedTuple):
 
 
 class _Search(NamedTuple):
-    trials: Trial
-    count: jax.Array
-    price: jax.Array
+    price: jax.Array  # of the next trial
     bracket: _Bracket
-    openings: jax.Array
     afresh: jax.Array  # how many such trials were made; -1 while the price still moves
 
 
@@ -69,8 +66,9 @@ def price_search(item: Item, quest: Quest, levels: int, rows: int) -> Trial:
     accounts, dtype = Accounts.of(item, levels, counts_unmet=True), item.start_depth.dtype
     certain = (indices(levels) == 0).astype(dtype)[None]  # From there, an order is sure.
 
-    def attempt(now: _Search) -> _Search:
-        chances = jnp.where((now.count == 0) | (now.afresh == 0), certain, now.openings)
+    def attempt(state: tuple[_Search, jax.Array, jax.Array, Trial]) -> tuple:
+        now, number, openings, table = state
+        chances = jnp.where((number == 0) | (now.afresh == 0), certain, openings)
         longest = jnp.where(now.afresh == 1, 1, quest.longest)
         charges = Row(*(part[:, 0] + now.price * part[:, 1] for part in accounts.charges))
         rules = reweighted(accounts.item, chances, rows, longest, charges).rules
@@ -78,28 +76,25 @@ def price_search(item: Item, quest: Quest, levels: int, rows: int) -> Trial:
         cost, unmet = accounts.fixed + added.sum(axis=0)
         highest = jnp.where(orders > 1e-4, rules.order_up_to + item.lots.least - 1, 0).max()
         trial = Trial(rules, now.price, cost, unmet, highest, spills(item, rules, masses, True))
-        trials = jax.tree.map(lambda table, one: replaced(table, now.count, one), now.trials, trial)
-        moved = _moved(now, unmet, quest.allowed)
-        following = select(now.afresh < 0, moved, now._replace(trials=(), afresh=now.afresh + 1))
-        return following._replace(trials=trials, count=now.count + 1, openings=masses.chances)
+        table = jax.tree.map(lambda stored, one: replaced(stored, number, one), table, trial)
+        moved = _moved(now, number, unmet, quest.allowed)
+        following = select(now.afresh < 0, moved, now._replace(afresh=now.afresh + 1))
+        return following, number + 1, masses.chances, table
 
-    size, zero = TRIALS, jnp.zeros((), dtype)
-    whole, never = jnp.zeros((size, item.horizon), jnp.int32), jnp.full(size, jnp.inf, dtype)
-    none = Trial(Rules(whole > 0, whole, whole), never, never, never, whole[:, 0], never < 0)
-    first = _Search(
-        none,
+    zero, never = jnp.zeros((), dtype), jnp.full(TRIALS, jnp.inf, dtype)
+    whole = jnp.zeros((TRIALS, item.horizon), jnp.int32)
+    start = (
+        _Search(quest.price, _Bracket(zero, zero, never[0], zero, quest.stride), jnp.int32(-1)),
         jnp.int32(0),
-        quest.price,
-        _Bracket(zero, zero, zero + jnp.inf, zero, quest.stride),
         jnp.zeros((item.horizon, levels), dtype),
-        jnp.int32(-1),
+        Trial(Rules(whole > 0, whole, whole), never, never, never, whole[:, 0], never < 0),
     )
-    trials = lax.while_loop(lambda now: now.afresh < AFRESH, attempt, first).trials
-    return jax.tree.map(lambda table: table.reshape(size, -1).T, trials)
+    table = lax.while_loop(lambda state: state[0].afresh < AFRESH, attempt, start)[-1]
+    return jax.tree.map(lambda array: array.reshape(TRIALS, -1).T, table)
 
 
-def _moved(now: _Search, unmet: jax.Array, allowed: jax.Array) -> _Search:
-    """The next price: a stride outward, or a point within the bracket. It leaves out the trials."""
+def _moved(now: _Search, number: jax.Array, unmet: jax.Array, allowed: jax.Array) -> _Search:
+    """After this trial, the next price: a stride outward, or a point within the bracket."""
     old = now.bracket
     stride = old.stride**_GROWTH
     met = old._replace(high=now.price, high_unmet=unmet, stride=stride)
@@ -116,11 +111,10 @@ def _moved(now: _Search, unmet: jax.Array, allowed: jax.Array) -> _Search:
     within = new.low ** (1 - share) * new.high**share
     outward = jnp.where(unmet <= allowed, now.price / old.stride, now.price * old.stride)
     done = jnp.where(closed, new.high <= new.low * _PRECISION, old.stride > _LONGEST_STRIDE)
-    done |= now.count + 1 >= TRIALS - AFRESH
+    done |= number + 1 >= TRIALS - AFRESH
     price = jnp.where(done, jnp.where(jnp.isfinite(new.high), new.high, now.price), outward)
     price = jnp.where(closed & ~done, within, price)
 
     # The first trial is not reweighted, so it only corrects the first guess.
     guess = now.price * jnp.clip(jnp.exp(first / _ELASTICITY), 1 / old.stride, old.stride)
-    later = now._replace(trials=(), price=price, bracket=new, afresh=jnp.int32(done) - 1)
-    return select(now.count == 0, now._replace(trials=(), price=guess), later)
+    return select(number == 0, now._replace(price=guess), _Search(price, new, jnp.int32(done) - 1))

@@ -4,6 +4,8 @@ A search works on the stand-in, or on paths of its own. Its policy is played on 
 search is finished again, aiming off by the difference. The cheapest policy that holds is kept.
 """
 
+from typing import Any
+
 import numpy as np
 
 from rss_jax.engine.packing import to_user
@@ -78,7 +80,7 @@ class Calibration:
         self, items: np.ndarray, found: Tuned, aim: np.ndarray, effort: str, on_stand_in: bool
     ) -> Tuned:
         true, target = self.true[items], part_of(self.target, items)._replace(allowed=aim)
-        how = {"first_stage": FIRM - 1, "on_stand_in": on_stand_in}
+        how: dict[str, Any] = {"first_stage": FIRM - 1, "on_stand_in": on_stand_in}
         finished = tune(true, [found.rules], found.lowest, target=target, **how)
         # With few units a small correction can take a large step, which kicks may undercut.
         dear = np.flatnonzero(finished.cost > found.cost + _DEAR_STEP * np.abs(found.cost))

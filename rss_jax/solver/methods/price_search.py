@@ -113,7 +113,8 @@ class PriceSearch:
         whole = grids.rows >= most_rows(survey.batch)
         longest = np.where(whole, survey.batch.periods, grids.rows - 1).astype(np.int32)
         reals = (self.allowed + self.overstated, self.price, np.full(count, stride))
-        quest = Quest(*(x.astype(survey.dtype) for x in reals), longest)
+        allowed, price, strides = (array.astype(survey.dtype) for array in reals)
+        quest = Quest(allowed, price, strides, longest)
         capped = np.isfinite(survey.batch.max_order)
         while len(pending):
             fits = feasible(survey[pending], grids.take(pending))
