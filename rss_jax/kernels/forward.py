@@ -8,6 +8,7 @@ from jax import lax
 
 from rss_jax.kernels.demand_step import Mass, carry, closing_indices, on_hand, serve
 from rss_jax.kernels.item import UNLIMITED, Item, Lots, Period, Rules, indices, replaced, select
+from rss_jax.kernels.lead_time import within_lead_time
 from rss_jax.kernels.ordering import quantity, raised, running_total
 from rss_jax.model.evaluation import Flows
 
@@ -120,8 +121,11 @@ def flows(
         else:
             # What is ordered later arrives later, so only demand acts until this order is due.
             due = jnp.minimum(date + item.lead_time, last)
-            ahead = lax.fori_loop(
-                date + 1, due, lambda t, m: advance(item, item.period(t), m), following
+            ahead = within_lead_time(
+                item,
+                due - date - 1,
+                lambda k, m: advance(item, item.period(date + 1 + k), m),
+                following,
             )
             ahead = select(item.lead_time == 0, placed, ahead)
             service = _service(
@@ -147,8 +151,8 @@ def flows(
             return carry(item, period, closing, mass.depth), service
 
         service = jax.tree.map(lambda array: jnp.roll(array, item.lead_time), service)
-        _, service = lax.fori_loop(
-            0, jnp.minimum(item.lead_time, item.horizon), wait, (start, service)
+        _, service = within_lead_time(
+            item, jnp.minimum(item.lead_time, item.horizon), wait, (start, service)
         )
     stock, shortage, unmet, stockout = service
     return Flows(stock, shortage, unmet, stockout, orders, ordered), spills(item, rules, masses)

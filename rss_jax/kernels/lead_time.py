@@ -8,6 +8,9 @@ With lost sales this is a stand-in: it charges only the carried share of a backl
 earlier, but does not know that the lost demand leaves more stock. `tuning/` corrects its policies.
 """
 
+from collections.abc import Callable
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 from jax import lax
@@ -22,6 +25,19 @@ from rss_jax.kernels.demand_step import (
     short_rate,
 )
 from rss_jax.kernels.item import BLOCK, Item, Period, Row, indices, select
+
+
+def within_lead_time(
+    item: Item, turns: jax.Array, body: Callable[[jax.Array, Any], Any], state: Any
+) -> Any:
+    """A loop of at most the lead time's turns. On an accelerator their count is static."""
+    if item.periods.wide is None:
+        return lax.fori_loop(0, turns, body, state)
+
+    def masked(turn: jax.Array, state: Any) -> Any:
+        return select(turn < turns, body(turn, state), state)
+
+    return lax.fori_loop(0, item.periods.wide.lead_time, masked, state)
 
 
 def without_lead_time(item: Item, levels: int) -> tuple[Item, jax.Array]:
@@ -43,8 +59,8 @@ def without_lead_time(item: Item, levels: int) -> tuple[Item, jax.Array]:
         not_carried = short_rate(due) - fraction * due.shortage_cost
         row = select(at_once, closing, less_backlog(item, due, through(due, closing), not_carried))
         between = jnp.where(arrives > 0, item.lead_time, 0)
-        row = lax.fori_loop(
-            1, between, lambda k, row: through(item.period(date + between - k), row), row
+        row = within_lead_time(
+            item, between - 1, lambda k, row: through(item.period(date + between - 1 - k), row), row
         )
         ahead = indices(item.horizon) - date
         waited = (ahead > 0) & (ahead <= between)
@@ -60,8 +76,8 @@ def without_lead_time(item: Item, levels: int) -> tuple[Item, jax.Array]:
         )
 
     waiting = jnp.minimum(item.lead_time, item.horizon)
-    early = lax.fori_loop(
-        0,
+    early = within_lead_time(
+        item,
         waiting,
         lambda k, row: expect(backorders, item.period(waiting - 1 - k), row),
         Row(jnp.zeros(levels, zero.dtype), zero),
