@@ -2,7 +2,8 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any
@@ -79,6 +80,20 @@ class Options:
     def phase(self, share: float) -> "Options":
         """Options for this share of each item's work. An item's shares must add up to 1."""
         return replace(self, progress=lambda items: self.progress(share * items))
+
+    @contextmanager
+    def step(self, share: float, items: int) -> Iterator["Options"]:
+        """A `phase` for these items, whose progress is whole by its end, however they fare."""
+        left = float(items)
+
+        def tell(count: float) -> None:
+            nonlocal left
+            count = min(count, left)
+            left -= count
+            self.progress(share * count)
+
+        yield replace(self, progress=tell)
+        tell(left)
 
     def quiet(self, **changes: Any) -> "Options":
         """Options for an inner solve, whose items are not finished when it ends."""

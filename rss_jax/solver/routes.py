@@ -49,8 +49,9 @@ def _exactly(batch: Batch, options: Options) -> Results:
 
 
 def _on_paths(batch: Batch, options: Options) -> Results:
-    results = solve_any_size(solve_with_lost_sales, restated(batch)[0], options)
-    _evaluate(batch, results)
+    results = solve_any_size(solve_with_lost_sales, restated(batch)[0], options.phase(0.9))
+    with options.step(0.1, len(batch)):
+        _evaluate(batch, results)
     results.status[results.ok] = Status.APPROXIMATE
     return results
 
@@ -58,8 +59,9 @@ def _on_paths(batch: Batch, options: Options) -> Results:
 def _to_target(batch: Batch, options: Options) -> Results:
     """A search works to its own figure for the rate. Where that flattered, it aims higher."""
     net, constant = restated(batch)
-    results = solve_any_size(solve_for_fill_rate, net, options)
-    results.fill_rate[:] = _evaluate(batch, results)
+    results = solve_any_size(solve_for_fill_rate, net, options.phase(0.9))
+    with options.step(0.1, len(batch)):
+        results.fill_rate[:] = _evaluate(batch, results)
     bound, aim = results.lower_bound + constant, batch.fill_rate.copy()
     for retry in range(_RETRIES):
         short = batch.fill_rate - results.fill_rate

@@ -33,9 +33,7 @@ TERMS["all"] = {name: value for terms in TERMS.values() for name, value in terms
 
 
 @pytest.mark.parametrize("terms", TERMS)
-def test_no_loop_in_a_period_has_a_dynamic_trip_count(terms, request):
-    if "lead_time" in TERMS[terms]:
-        request.applymarker(pytest.mark.xfail(reason="lead_time.py loops over the lead time"))
+def test_no_loop_in_a_period_has_a_dynamic_trip_count(terms):
     demand = rss.Poisson(np.outer([2, 30], np.linspace(0.5, 1.5, PERIODS)))
     costs = {"order_cost": 20, "review_cost": 2, "holding_cost": 1, "shortage_cost": 9}
     module, periods = heuristic_for_accelerators(rss.Problem(demand, **costs, **TERMS[terms]))

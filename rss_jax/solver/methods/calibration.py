@@ -4,7 +4,7 @@ A search works on the stand-in, or on paths of its own. Its policy is played on 
 search is finished again, aiming off by the difference. The cheapest policy that holds is kept.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,16 +13,31 @@ from rss_jax.engine.survey import Survey
 from rss_jax.kernels.item import Rules
 from rss_jax.kernels.tuning.penalty import FIRM, Target
 from rss_jax.model.evaluation import figures
-from rss_jax.solver.methods.tuning import Tuned, part_of, tune
+from rss_jax.model.options import Options
+from rss_jax.model.policy import take
+from rss_jax.solver.methods.tuning import Tuned, effort_of, part_of, tune
 from rss_jax.solver.played import less_lost_demand, played_with_error
 
-_CHECKS = 6  # The most. Only the first few go on to take up slack.
-_TAKING_UP = 3
+_ON_PATHS = 20  # Periods. Over more, a search on paths takes many times as long and gains little.
+_FURTHER_STARTS = 3  # On paths, beside the stand-in's best.
+_CHECKS, _TAKING_UP = 6, 3  # The most of all, and of those that are followed up only for slack.
 _WORTHWHILE = 1e-3  # Of the cost, beside purchases.
 _CAUTION = 0.8  # The share of the slack to take up at once.
 _DEAR_STEP = 0.01  # Of the cost.
 _DOUBT = 2  # Standard errors by which a policy must beat its target.
-_MARGIN = 2e-5  # Of the demand. It doubles after each miss.
+_MARGIN = 2e-5  # Of the demand. It doubles with each check.
+
+
+class _Lost(NamedTuple):
+    """By item and period, how far the stand-in's levels are above the true ones."""
+
+    reorder: np.ndarray
+    order_up_to: np.ndarray
+
+    def off(self, items: np.ndarray, rules: Rules) -> Rules:
+        reorder = np.maximum(rules.reorder - self.reorder[items], np.minimum(rules.reorder, 0))
+        order_up_to = np.maximum(rules.order_up_to - self.order_up_to[items], reorder + 1)
+        return Rules(rules.review, reorder, order_up_to)
 
 
 class Calibration:
@@ -33,58 +48,73 @@ class Calibration:
         self.best = Tuned.none(len(true), true.batch.periods)
 
     @property
-    def met(self) -> np.ndarray:
+    def _met(self) -> np.ndarray:
         return self.best.unmet <= self.target.allowed
 
-    def from_stand_in(self, found: Tuned, aim: np.ndarray) -> None:
-        """The levels are lowered by the same amounts each time, or rounding would upset the aim."""
+    def run(self, found: Tuned, aim: np.ndarray, others: list[Rules], options: Options) -> None:
+        """From what a search of the stand-in `found` at this `aim`, and its other starts."""
+        everyone = np.arange(len(aim))
+        thorough = self.true.batch.periods <= _ON_PATHS or effort_of(options) == "optimal"
+        share = 0.8 if thorough else 0.1
+        # The levels are lowered by the same amounts each time, or rounding would upset the aim.
         lowered = less_lost_demand(self.true, found.rules, found.lowest)
-        lost = found.rules.reorder - lowered.reorder, found.rules.order_up_to - lowered.order_up_to
-        self._settle(np.arange(len(aim)), found, aim, "heuristic", lost)
+        lost = _Lost(*(old - new for old, new in zip(found.rules[1:], lowered[1:], strict=True)))
+        self._settle(everyone, found, aim, lost, options.phase(1 - share))
 
-    def on_paths(
-        self, items: np.ndarray, starts: list[Rules], lowest: np.ndarray, effort: str
-    ) -> None:
-        """Search the true system, from the best so far and from these policies of the stand-in."""
-        true, target = self.true[items], part_of(self.target, items)
-        starts = [less_lost_demand(true, start, lowest) for start in starts]
-        found = tune(true, [self.best.take(items).rules, *starts], lowest, effort, target)
-        self._settle(items, found, target.allowed, effort, None)
+        items = np.flatnonzero((thorough | ~self._met) & np.isfinite(self.best.cost))
+        if len(items):
+            true, target, best = (
+                self.true[items],
+                part_of(self.target, items),
+                self.best.take(items),
+            )
+            starts = [best.rules] + [
+                less_lost_demand(true, Rules(*take(rules, items)), best.lowest)
+                for rules in others[:_FURTHER_STARTS]
+            ]
+            progress = options.phase(0.7 * share).progress
+            found = tune(true, starts, best.lowest, effort_of(options), target, progress=progress)
+            self._settle(items, found, target.allowed, None, options.phase(0.3 * share))
 
     def _settle(
-        self, items: np.ndarray, found: Tuned, aim: np.ndarray, effort: str, lost: tuple | None
+        self, items: np.ndarray, found: Tuned, aim: np.ndarray, lost: _Lost | None, options: Options
     ) -> None:
+        """Check and finish by turns. With `lost`, the policies are the stand-in's."""
         for check in range(_CHECKS):
             usable = np.flatnonzero(np.isfinite(found.cost))
             items, found, aim = items[usable], found.take(usable), aim[usable]
             if not len(items):
                 return
-            rules = (
-                found.rules if lost is None else _lowered(found.rules, *(x[items] for x in lost))
-            )
+            rules = found.rules if lost is None else lost.off(items, found.rules)
             target, played = part_of(self.target, items), self._check(items, rules, found.lowest)
+            spare = target.allowed - played.unmet
             margin = 2**check * _MARGIN * self.true.mean[items].sum(axis=1)
             margin *= self.true.variance[items].any(axis=1)
-            spare = target.allowed - played.unmet
             allowed = np.maximum(found.unmet + np.minimum(spare, _CAUTION * spare) - margin, 0)
-            worth = np.abs(played.cost + target.saved * played.unmet) * _WORTHWHILE
-            slack = np.minimum(allowed - aim, spare) * (target.saved + target.price) > worth
-            hopeful = (played.unmet > target.allowed) | slack
-            again = np.flatnonzero(~self.met[items] | (hopeful & (check < _TAKING_UP)))
-            if not len(again) or check == _CHECKS - 1:
-                return
+            gain = np.minimum(allowed - aim, spare) * (target.saved + target.price)
+            slack = gain > _WORTHWHILE * np.abs(played.cost + target.saved * played.unmet)
+            hopeful = ((spare < 0) | slack) & (check < _TAKING_UP)
+            again = np.flatnonzero((hopeful | ~self._met[items]) & (check < _CHECKS - 1))
+            # Each turn counts for half of the progress that an item has left.
+            options.progress(len(items) - len(again))
+            options = options.phase(0.5)
             items, aim = items[again], allowed[again]
-            found = self._finish(items, found.take(again), aim, effort, lost is not None)
+            if len(items):
+                found = self._finish(items, found.take(again), aim, lost is not None, options)
+            else:
+                return
 
     def _finish(
-        self, items: np.ndarray, found: Tuned, aim: np.ndarray, effort: str, on_stand_in: bool
+        self, items: np.ndarray, found: Tuned, aim: np.ndarray, on_stand_in: bool, options: Options
     ) -> Tuned:
         true, target = self.true[items], part_of(self.target, items)._replace(allowed=aim)
-        how: dict[str, Any] = {"first_stage": FIRM - 1, "on_stand_in": on_stand_in}
-        finished = tune(true, [found.rules], found.lowest, target=target, **how)
+        how: dict[str, Any] = {"on_stand_in": on_stand_in, "progress": options.progress}
+        finished = tune(
+            true, [found.rules], found.lowest, target=target, first_stage=FIRM - 1, **how
+        )
         # With few units a small correction can take a large step, which kicks may undercut.
         dear = np.flatnonzero(finished.cost > found.cost + _DEAR_STEP * np.abs(found.cost))
-        if len(dear) and effort != "heuristic":
+        if len(dear) and not on_stand_in and (effort := effort_of(options)) != "heuristic":
             starts = [finished.take(dear).rules, found.take(dear).rules]
             kicked = tune(true[dear], starts, found.lowest[dear], effort, part_of(target, dear))
             finished.put(dear, kicked)
@@ -98,11 +128,6 @@ class Calibration:
         unmet = (1 - values["fill_rate"] + _DOUBT * error) * true.mean.sum(axis=1)
         played, best = Tuned(rules, lowest, values["expected_cost"], unmet), self.best.take(items)
         cheaper = (unmet <= self.target.allowed[items]) & (played.cost < best.cost)
-        better = np.where(self.met[items], cheaper, unmet < best.unmet)
+        better = np.where(self._met[items], cheaper, unmet < best.unmet)
         self.best.put(items[better], played.take(better))
         return played
-
-
-def _lowered(rules: Rules, reorder_by: np.ndarray, order_up_to_by: np.ndarray) -> Rules:
-    reorder = np.maximum(rules.reorder - reorder_by, np.minimum(rules.reorder, 0))
-    return Rules(rules.review, reorder, np.maximum(rules.order_up_to - order_up_to_by, reorder + 1))

@@ -1,8 +1,8 @@
 """A fill-rate target: the cheapest policy found that meets it.
 
-Unmet demand is given a price, and the heuristic is solved at one price after another until two
-near ones lie either side of the target. Their policies can be far apart, so they are only the
-starts of a local search that holds to the target itself. The price is a means and not money spent.
+Unmet demand is given a price, and the item is solved at one price after another until two near
+ones lie either side of the target. Their policies can be far apart, so they are only the starts of
+a local search that holds to the target itself. The price is a means and not money spent.
 """
 
 from dataclasses import replace
@@ -22,30 +22,27 @@ from rss_jax.solver.methods.exact import lower_bound
 from rss_jax.solver.methods.price_search import PriceSearch
 from rss_jax.solver.methods.tuning import effort_of, part_of, tune
 
-_ON_PATHS = 20  # Periods. Over more, a search on paths takes many times as long and gains little.
-
 
 def solve_for_fill_rate(batch: Batch, survey: Survey, options: Options) -> Results:
     """The caller must check the rate: on paths it is an estimate, and elsewhere it is rounded."""
-    prices = PriceSearch(batch, survey)
-    prices.narrow(options.phase(0.3))
+    prices, simulated = PriceSearch(batch, survey), batch.approximate.mean() / 2
+    with options.step(0.4 * (1 - simulated), len(batch)) as step:
+        prices.narrow(step)
     items, results = np.flatnonzero(prices.solved), Results.unsolved(len(batch), batch.periods)
     true, target = prices.true[items], part_of(prices.target(), items)
-    starts, lowest, effort = prices.starts(items), prices.grids.lowest[items], effort_of(options)
+    starts, lowest = prices.starts(items), prices.grids.lowest[items]
     aim = target._replace(allowed=target.allowed + prices.overstated[items])
-    tuned = tune(true, starts, lowest, effort, aim, on_stand_in=True)
-    if len(part := np.flatnonzero(true.batch.approximate)):
-        calibration = Calibration(true[part], part_of(target, part))
-        calibration.from_stand_in(tuned.take(part), aim.allowed[part])
-        thorough = batch.periods <= _ON_PATHS or effort == "optimal"
-        if len(
-            rest := np.flatnonzero(
-                (thorough | ~calibration.met) & np.isfinite(calibration.best.cost)
+    with options.step(0.6 * (1 - simulated), len(batch)) as step:
+        effort = effort_of(options)
+        tuned = tune(true, starts, lowest, effort, aim, on_stand_in=True, progress=step.progress)
+    with options.step(simulated, len(batch)) as step:
+        if len(part := np.flatnonzero(true.batch.approximate)):
+            calibration = Calibration(true[part], part_of(target, part))
+            others = [Rules(*take(rules, part)) for rules in starts]
+            calibration.run(
+                tuned.take(part), aim.allowed[part], others, step.phase(len(batch) / len(part))
             )
-        ):
-            others = [Rules(*take(rules, part[rest])) for rules in starts[:3]]
-            calibration.on_paths(rest, others, lowest[part[rest]], effort)
-        tuned.put(part, calibration.best)
+            tuned.put(part, calibration.best)
 
     cost = tuned.cost + prices.settled[items]
     results.put_policies(items, to_user(true, tuned.rules), cost, Status.SOLVED)
@@ -53,7 +50,6 @@ def solve_for_fill_rate(batch: Batch, survey: Survey, options: Options) -> Resul
     results.status[results.ok & prices.missed] = Status.TARGET_MISSED
     results.shortage_cost[results.ok] = (prices.saved + prices.price)[results.ok]
     results.lower_bound[:] = _lagrange_bound(batch, prices, results, options.quiet())
-    options.progress(0.7 * len(batch))
     return results
 
 

@@ -19,12 +19,13 @@ from rss_jax.solver.played import less_lost_demand
 
 def solve_with_lost_sales(batch: Batch, survey: Survey, options: Options) -> Results:
     """The cost is that on the search's own paths, so the caller must simulate afresh."""
-    best = planned(survey, options.quiet())
+    with options.step(0.2, len(batch)) as step:
+        best = planned(survey, step)
     items, results = np.flatnonzero(best.solved), Results.unsolved(len(batch), batch.periods)
     true = best.survey[items].changed(shortage_cost=batch.shortage_cost[items])
     lowest = best.grids.lowest[items]
     start = less_lost_demand(true, best.policies(items), lowest)
-    tuned = tune(true, [start], lowest, effort_of(options))
+    with options.step(0.8, len(batch)) as step:
+        tuned = tune(true, [start], lowest, effort_of(options), progress=step.progress)
     results.put_policies(items, to_user(true, tuned.rules), tuned.cost, Status.APPROXIMATE)
-    options.progress(len(batch))
     return results

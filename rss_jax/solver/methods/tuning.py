@@ -1,6 +1,6 @@
 """The local search of `kernels/tuning/` for a batch: its grids, and how hard it looks."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -78,6 +78,7 @@ def tune(
     *,
     first_stage: int = 0,
     on_stand_in: bool = False,
+    progress: Callable[[float], object] = Options.progress,
 ) -> Tuned:
     """The best policy near these starts, on grids that reach down to `lowest` at least.
 
@@ -116,6 +117,7 @@ def tune(
                 tuned.put(chunk.items[sound], result.take(sound))
                 pending[chunk.items] = again
                 grids.put(chunk.items, wider)
+                progress(int((~again).sum()))
     return tuned
 
 
