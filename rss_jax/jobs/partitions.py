@@ -4,7 +4,6 @@ The last digits of an answer depend on the batch that it was solved in. So the c
 nothing but the catalogue, and a run gives the same tables wherever each partition is solved.
 """
 
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, fields
 from operator import itemgetter
@@ -14,22 +13,23 @@ import jax
 import numpy as np
 
 from rss_jax.common.activity import doing
+from rss_jax.engine.shapes import reusing_shapes
 from rss_jax.inputs.catalogue import Catalogue, Group
+from rss_jax.model import lots
 from rss_jax.model.batch import Batch
 from rss_jax.model.demand.base import Demand
-from rss_jax.model.evaluation import paid_ahead
 from rss_jax.model.options import Options
 from rss_jax.model.problem import TERMS, Problem
-from rss_jax.solver.evaluate import evaluate
-from rss_jax.solver.solve import solve
+from rss_jax.solver.evaluate import evaluated
+from rss_jax.solver.solve import solve_flat
 
 ITEMS = 2000
 """The most in a partition. Each one may need new shapes, which take seconds to compile."""
 
 RULES = ("review", "reorder_level", "order_up_to")
 _SOLVED = ("expected_cost", "lower_bound", "gap", "order_now", "shortage_cost", "stops_early")
-_EVALUATED = ("expected_demand", "fill_rate", "standard_error")
-FIGURES = (*_SOLVED, *_EVALUATED, "paid_ahead")
+_EVALUATED = ("expected_demand", "fill_rate", "standard_error", "paid_ahead")
+FIGURES = (*_SOLVED, *_EVALUATED)
 
 Answers = dict[str, np.ndarray]
 """A partition's `status`, `RULES` and `FIGURES`, each with an item axis first."""
@@ -105,21 +105,21 @@ def run_here(pending: Sequence[Partition], options: Options) -> Iterator[tuple[P
 
 def answer(task: Task, **options: Any) -> Answers:
     """Solve a partition with these options of `solve`, and evaluate its policies."""
-    problem = Problem(task.demand, **task.terms)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)  # The summary reports unsolved items.
-        solution = solve(problem, **options)
-        ok = np.flatnonzero([status.ok for status in solution.status])
-        answers = {name: np.full(len(solution.status), np.nan) for name in FIGURES}
-        if len(ok):
-            solved = problem if len(ok) == len(solution.status) else Batch.of(problem)[ok].problem()
-            with doing("evaluating"):
-                evaluation = evaluate(solved, solution.policy[ok])
-            for name in _SOLVED:
-                answers[name][ok] = getattr(solution, name)[ok]
-            for name in _EVALUATED:
-                answers[name][ok] = getattr(evaluation, name)
-            answers["paid_ahead"][ok] = paid_ahead(Batch.of(solved), evaluation)
+    batch = Batch.of(Problem(task.demand, **task.terms))
+    checked, shape = (
+        Options.checked(options.pop("method", Options.method), **options),
+        (len(batch),),
+    )
+    results = solve_flat(batch, shape, checked)
+    solution = results.solution(lots.order_now(batch, *results.rules), shape, checked.method)
+    ok = np.flatnonzero(results.ok)
+    with doing("evaluating"), reusing_shapes():
+        evaluation = evaluated(batch, results, ok)
+    answers = {name: np.full(len(batch), np.nan) for name in FIGURES}
+    for name in _SOLVED:
+        answers[name][ok] = getattr(solution, name)[ok]
+    for name in _EVALUATED:
+        answers[name][ok] = evaluation[name]
     # A simulated item's demand is known exactly, and should not show the noise of its runs.
     if (simulated := np.flatnonzero(answers["standard_error"] > 0)).size:
         means, _ = task.demand.rearranged(itemgetter(simulated)).moments()

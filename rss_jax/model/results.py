@@ -8,6 +8,16 @@ import numpy as np
 from rss_jax.model.policy import FlatRules, Policy
 from rss_jax.model.solution import Solution, Status, relative_gap
 
+EVALUATED = (
+    "expected_cost",
+    "expected_demand",
+    "fill_rate",
+    "standard_error",
+    "paid_ahead",
+    "short_at_end",
+)
+"""What is kept of a final policy's evaluation, so that no later step need repeat it."""
+
 
 @dataclass(eq=False)
 class Results:
@@ -22,6 +32,7 @@ class Results:
     shortage_cost: np.ndarray
     fill_rate: np.ndarray
     stops_early: np.ndarray
+    evaluated: np.ndarray  # a column for each of EVALUATED, and NaN until then
     statistics: dict[str, np.ndarray] = field(default_factory=dict)
 
     @classmethod
@@ -36,6 +47,7 @@ class Results:
             shortage_cost=np.full(items, np.nan),
             fill_rate=np.full(items, np.nan),
             stops_early=np.zeros(items, bool),
+            evaluated=np.full((items, len(EVALUATED)), np.nan),
         )
 
     @property

@@ -6,9 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from rss_jax.model.batch import Batch
-from rss_jax.model.policy import take
 from rss_jax.model.results import Results
-from rss_jax.solver.evaluate import course_of
+from rss_jax.solver.evaluate import course_of, evaluated
 
 
 def stops_early(batch: Batch, results: Results, solve: Callable[[Batch], Results]) -> np.ndarray:
@@ -21,7 +20,7 @@ def stops_early(batch: Batch, results: Results, solve: Callable[[Batch], Results
     marked = np.zeros(len(batch), bool)
     if not len(items):
         return marked
-    short = course_of(batch[items], take(results.rules, items)).flows.shortage[:, -1]
+    short = evaluated(batch, results, items)["short_at_end"]
     mean = batch[items].demand.moments()[0]
     badly = short > np.where(mean[:, -1] > 0, mean[:, -1], mean.mean(axis=1)) / 2
     items, short = items[badly], short[badly]

@@ -6,9 +6,10 @@ import numpy as np
 
 from rss_jax.engine.shapes import reusing_shapes
 from rss_jax.model.batch import Batch
-from rss_jax.model.evaluation import Course, Evaluation, figures
+from rss_jax.model.evaluation import Course, Evaluation, figures, paid_ahead
 from rss_jax.model.policy import FlatRules, Policy, checked_rules, take
 from rss_jax.model.problem import Problem
+from rss_jax.model.results import EVALUATED, Results
 from rss_jax.model.solution import Status, about, warn_of_failures
 from rss_jax.solver.flows import computed_course
 from rss_jax.solver.played import played_course
@@ -55,3 +56,15 @@ def course_of(batch: Batch, rules: FlatRules) -> Course:
             items = np.flatnonzero(which)
             course.put(items, follow(batch[items], take(rules, items)))
     return course
+
+
+def evaluated(batch: Batch, results: Results, items: np.ndarray) -> dict[str, np.ndarray]:
+    """The `EVALUATED` figures of these items' final policies, each worked out only once."""
+    if len(new := items[np.isnan(results.evaluated[items, 0])]):
+        values = figures_of(batch, results.rules, new)
+        values |= {
+            "paid_ahead": paid_ahead(batch[new], Evaluation(**values)),
+            "short_at_end": values["expected_shortage"][:, -1],
+        }
+        results.evaluated[new] = np.column_stack([values[name] for name in EVALUATED])
+    return dict(zip(EVALUATED, results.evaluated[items].T, strict=True))

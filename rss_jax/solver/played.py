@@ -20,7 +20,7 @@ from rss_jax.reference.simulate import simulated_course
 from rss_jax.solver.flows import layout
 
 _WIDEST = 4096  # Units. It is quicker to draw a wider demand than to tabulate it.
-_HIGHEST = 1 << 16  # Level, which keeps float32 sums well within the sampling error.
+_LEVELS_A_WIDTH = 16  # So few levels keep float32 sums well within the sampling error.
 
 ON_PATHS = 0.1
 """As a number of passes. On paths a larger grid costs next to nothing, and so does padding it."""
@@ -32,17 +32,25 @@ def pipeline_slots(batch: Batch) -> np.ndarray:
 
 
 def played_course(batch: Batch, rules: FlatRules) -> Course:
-    return played_with_error(batch, rules)[0]
+    """In JAX where demand can be tabulated, and by the NumPy simulator elsewhere."""
+    course = played_with_error(batch, rules, _WIDEST)[0]
+    if len(others := np.flatnonzero(np.isnan(course.demand))):
+        course.put(others, simulated_course(batch[others], take(rules, others)))
+    return course
 
 
-def played_with_error(batch: Batch, rules: FlatRules) -> tuple[Course, np.ndarray]:
+def played_with_error(
+    batch: Batch, rules: FlatRules, widest: float = np.inf
+) -> tuple[Course, np.ndarray]:
     """The means over independent sets of paths, and the standard error of the fill rate."""
     survey, levels, grids, surplus = layout(Survey.of(batch), rules)
     width = np.minimum(survey.last, survey.cap(grids.levels)) - survey.windows(grids.levels)[0]
-    fits = (width.max(axis=1) < _WIDEST) & (grids.levels < _HIGHEST) & feasible(survey, grids)
+    fits = (
+        (width.max(axis=1) < widest)
+        & (grids.levels < _LEVELS_A_WIDTH * widest)
+        & feasible(survey, grids)
+    )
     course, rate_error = Course.unknown(len(batch), batch.periods), np.zeros(len(batch))
-    if len(others := np.flatnonzero(~fits)):
-        course.put(others, simulated_course(batch[others], take(rules, others)))
     for chunk in _play(survey, levels, grids, np.flatnonzero(fits), corrects=False):
         items, demand = chunk.items, chunk.output.demand.sum(axis=1, dtype=float)
         flows = Flows(*(flow.swapaxes(1, 2).astype(float) for flow in chunk.output.flows))
@@ -59,16 +67,20 @@ def played_with_error(batch: Batch, rules: FlatRules) -> tuple[Course, np.ndarra
     return course, rate_error
 
 
-def less_lost_demand(survey: Survey, rules: Rules, lowest: np.ndarray) -> Rules:
-    """The stand-in's rules, in the kernels' levels, lowered by the demand that will be lost."""
+def less_lost_demand(survey: Survey, rules: Rules, lowest: np.ndarray) -> tuple[Rules, np.ndarray]:
+    """The stand-in's rules, in the kernels' levels, lowered by the demand that will be lost.
+
+    Also gives a rough figure for the demand that they leave unmet.
+    """
     highest = rules.order_up_to.max(axis=1) + lots.smallest_order(survey.batch)
     grids = Grids(lowest, np.maximum(highest, survey.opening_level + 1), np.ones_like(lowest))
-    lowered = Rules(*(array.copy() for array in rules))
+    lowered, unmet = Rules(*(array.copy() for array in rules)), np.full(len(survey), np.nan)
     for chunk in _play(survey, rules, grids, np.flatnonzero(feasible(survey, grids)), True):
         found = off_grid(chunk.output.rules, chunk.grids.lowest)
         for mine, theirs in zip(lowered, found, strict=True):
             mine[chunk.items] = theirs
-    return lowered
+        unmet[chunk.items] = chunk.output.flows.unmet[..., 0].sum(axis=1)
+    return lowered, unmet
 
 
 def _play(

@@ -10,7 +10,7 @@ from rss_jax.model.options import Options
 from rss_jax.model.results import Results
 from rss_jax.model.solution import Status, relative_gap
 from rss_jax.reference.method import solve_bnb
-from rss_jax.solver.evaluate import figures_of
+from rss_jax.solver.evaluate import evaluated
 from rss_jax.solver.large import solve_any_size
 from rss_jax.solver.methods.exact import METHODS
 from rss_jax.solver.methods.fill_rate import solve_for_fill_rate
@@ -87,7 +87,7 @@ def _to_target(batch: Batch, options: Options) -> Results:
 def _evaluate(batch: Batch, results: Results) -> np.ndarray:
     """Put in the costs that `evaluate` gives the policies, and return their fill rates."""
     items, rate = np.flatnonzero(results.ok), np.full(len(batch), np.nan)
-    values = figures_of(batch, results.rules, items)
+    values = evaluated(batch, results, items)
     results.expected_cost[items], rate[items] = values["expected_cost"], values["fill_rate"]
     results.status[np.isnan(results.expected_cost)] = Status.TOO_LARGE
     return rate

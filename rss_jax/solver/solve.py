@@ -12,6 +12,7 @@ from rss_jax.model.batch import Batch
 from rss_jax.model.checks import require
 from rss_jax.model.options import Options
 from rss_jax.model.problem import Problem
+from rss_jax.model.results import Results
 from rss_jax.model.solution import STOPS_EARLY, Solution, about, warn_of_failures
 from rss_jax.solver.early_stop import stops_early
 from rss_jax.solver.prices import restated
@@ -31,7 +32,7 @@ def solve(
 
     `tolerance` is the gap that counts as optimal (1e-4 unless given). `time_limit` is in seconds
     for the whole call, and `memory_limit` in bytes for one item's search. `progress` is called
-    with each number of newly finished items.
+    as the work goes on, with whole numbers that add up to the count of items.
 
     An item that cannot be solved has a NaN cost and a status that is not `ok`, and raises a
     warning; the others are solved all the same.
@@ -39,16 +40,22 @@ def solve(
     options = Options.checked(method, tolerance, time_limit, progress, memory_limit)
     batch = Batch.of(problem)
     shape = problem.batch_shape
-    if method == "bnb":
+    results = solve_flat(batch, shape, options)
+    warn_of_failures(results.status, shape)
+    if len(early := np.flatnonzero(results.stops_early)):
+        warnings.warn(about(early, shape) + STOPS_EARLY, stacklevel=2)
+    return results.solution(lots.order_now(batch, *results.rules), shape, method)
+
+
+def solve_flat(batch: Batch, shape: tuple[int, ...], options: Options) -> Results:
+    """`solve` for a flat batch, whose errors name the items by this shape."""
+    if options.method == "bnb":
         require_papers_model(batch, shape)
     with reusing_shapes():
         results = solve_batch(batch, options)
-        early = stops_early(batch, results, partial(solve_batch, options=Options("heuristic")))
-    results.stops_early[:] = early
-    warn_of_failures(results.status, shape)
-    if early.any():
-        warnings.warn(about(np.flatnonzero(early), shape) + STOPS_EARLY, stacklevel=2)
-    return results.solution(lots.order_now(batch, *results.rules), shape, method)
+        again = partial(solve_batch, options=Options("heuristic"))
+        results.stops_early[:] = stops_early(batch, results, again)
+    return results
 
 
 def require_papers_model(batch: Batch, shape: tuple[int, ...]) -> None:

@@ -9,6 +9,7 @@ import pytest
 
 import rss_jax as rss
 from rss_jax.cli import main
+from rss_jax.solver.solve import solve_flat
 
 COSTS = ["--order-cost=30", "--review-cost=10", "--holding-cost=1", "--shortage-cost=10"]
 FORECAST = "item,period,mean\n007,1,20\n007,2,30\n007,3,40\n"
@@ -43,14 +44,14 @@ def test_policies_go_to_standard_output_and_notes_to_standard_error(capsys):
 
 
 def test_bad_items_are_reported_and_the_others_written(capsys, monkeypatch):
-    def solve(problem, **options):
+    def solve(batch, *rest):
         """Few items are beyond the solver, so it is made to give up on 'vast'."""
-        solution = rss.solve(problem, **options)
-        if problem.periods == 3:
-            solution.status[-1] = rss.Status.TOO_LARGE
-        return solution
+        results = solve_flat(batch, *rest)
+        if batch.periods == 3:
+            results.status[-1] = rss.Status.TOO_LARGE
+        return results
 
-    monkeypatch.setattr("rss_jax.jobs.partitions.solve", solve)
+    monkeypatch.setattr("rss_jax.jobs.partitions.solve_flat", solve)
     others = "bad,1,x\nshort,1,0\nvast,1,9\nvast,2,9\nvast,3,9\n"
     Path("sds.csv").write_text(FORECAST.replace("mean", "mean,sd") + others)
     assert main(["solve", "sds.csv", *COSTS, "-o", "out.csv", "--summary", "summary.csv"]) == 1

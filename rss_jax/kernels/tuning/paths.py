@@ -87,7 +87,9 @@ def _quantiles(first: jax.Array, below: jax.Array, chances: jax.Array) -> jax.Ar
 
     def add_block(block: jax.Array, demand: jax.Array) -> jax.Array:
         limits = window(below, jnp.int32(block * BLOCK), BLOCK)
-        return demand + sum((limits[k] < chances).astype(demand.dtype) for k in range(BLOCK))
+        for k in range(BLOCK):
+            demand = jnp.where(limits[k] < chances, demand + 1, demand)
+        return demand
 
     return lax.fori_loop(0, blocks, add_block, jnp.full_like(chances, first))
 

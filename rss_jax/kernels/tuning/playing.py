@@ -24,14 +24,19 @@ class Played(NamedTuple):
 
 
 def played(item: Item, rules: Rules, corrects: jax.Array, levels: int, rows: int) -> Played:
-    """Either correct the rules, or play them on fresh paths. `rows` is the room in the pipeline."""
+    """Play the rules on fresh paths, or correct them and give only a first set's unmet demand.
+
+    `rows` is the room in the pipeline.
+    """
     below = paths.cumulative(item)
 
     def one_set(number: jax.Array, so_far: Played) -> Played:
         drawn = paths.draws(item, below, jnp.int32(number))
 
         def correct() -> Played:
-            return so_far._replace(rules=_less_lost_demand(item, drawn, rules, rows))
+            lowered, unmet = _less_lost_demand(item, drawn, rules, rows)
+            flows = so_far.flows._replace(unmet=replaced(so_far.flows.unmet, 0, unmet))
+            return Played(lowered, flows, so_far.demand)
 
         def follow() -> Played:
             demand = average(drawn.demand[:, 0]) + item.periods.excess
@@ -49,13 +54,15 @@ def played(item: Item, rules: Rules, corrects: jax.Array, levels: int, rows: int
     return jax.tree.map(jnp.transpose, lax.fori_loop(first, last + 1, one_set, start))
 
 
-def _less_lost_demand(item: Item, drawn: Draws, rules: Rules, slots: int) -> Rules:
+def _less_lost_demand(
+    item: Item, drawn: Draws, rules: Rules, slots: int
+) -> tuple[Rules, jax.Array]:
     """Levels meant to cover all the demand of a lead time, less what of it will be lost.
 
-    For S, that is what is lost on the paths that order.
+    For S, that is what is lost on the paths that order. Also gives the demand then unmet.
     """
 
-    def step(stock: Stock, now: tuple) -> tuple[Stock, Rules]:
+    def step(stock: Stock, now: tuple) -> tuple[Stock, tuple]:
         date, period, today, rule = now
 
         def wait(later: jax.Array, state: tuple[Stock, jax.Array]) -> tuple[Stock, jax.Array]:
@@ -77,7 +84,8 @@ def _less_lost_demand(item: Item, drawn: Draws, rules: Rules, slots: int) -> Rul
         empty = period.pending - item.lowest
         reorder = jnp.maximum(rule.reorder - by_all, jnp.minimum(rule.reorder, empty))
         rule = Rules(rule.review, reorder, jnp.maximum(rule.order_up_to - by_orders, reorder + 1))
-        return play(item, period, date, today, rule, stock)[0], rule
+        stock, did = play(item, period, date, today, rule, stock)
+        return stock, (rule, average(did.unmet[0]))
 
     inputs = (indices(item.horizon), item.periods, drawn, rules)
     return lax.scan(step, paths.opening_stock(item, slots), inputs)[1]

@@ -57,7 +57,7 @@ class Calibration:
         thorough = self.true.batch.periods <= _ON_PATHS or effort_of(options) == "optimal"
         share = 0.8 if thorough else 0.1
         # The levels are lowered by the same amounts each time, or rounding would upset the aim.
-        lowered = less_lost_demand(self.true, found.rules, found.lowest)
+        lowered = less_lost_demand(self.true, found.rules, found.lowest)[0]
         lost = _Lost(*(old - new for old, new in zip(found.rules[1:], lowered[1:], strict=True)))
         self._settle(everyone, found, aim, lost, options.phase(1 - share))
 
@@ -69,7 +69,7 @@ class Calibration:
                 self.best.take(items),
             )
             starts = [best.rules] + [
-                less_lost_demand(true, Rules(*take(rules, items)), best.lowest)
+                less_lost_demand(true, Rules(*take(rules, items)), best.lowest)[0]
                 for rules in others[:_FURTHER_STARTS]
             ]
             progress = options.phase(0.7 * share).progress

@@ -24,7 +24,7 @@ def solve_with_lost_sales(batch: Batch, survey: Survey, options: Options) -> Res
     items, results = np.flatnonzero(best.solved), Results.unsolved(len(batch), batch.periods)
     true = best.survey[items].changed(shortage_cost=batch.shortage_cost[items])
     lowest = best.grids.lowest[items]
-    start = less_lost_demand(true, best.policies(items), lowest)
+    start = less_lost_demand(true, best.policies(items), lowest)[0]
     with options.step(0.8, len(batch)) as step:
         tuned = tune(true, [start], lowest, effort_of(options), progress=step.progress)
     results.put_policies(items, to_user(true, tuned.rules), tuned.cost, Status.APPROXIMATE)

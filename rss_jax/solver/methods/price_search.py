@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from rss_jax.engine.grids import Grids, feasible, first_guess, most_rows, widen
-from rss_jax.engine.packing import off_grid, to_user
+from rss_jax.engine.packing import off_grid
 from rss_jax.engine.runner import run
 from rss_jax.engine.survey import Survey
 from rss_jax.kernels.backward import CutOff
@@ -14,10 +14,9 @@ from rss_jax.kernels.tuning.penalty import Target
 from rss_jax.kernels.tuning.price_search import AFRESH, TRIALS, Quest, price_search
 from rss_jax.model import lots
 from rss_jax.model.batch import Batch
-from rss_jax.model.evaluation import figures
 from rss_jax.model.options import Options
 from rss_jax.solver.methods.tuning import MOST_STARTS, ONLY_COST, tune
-from rss_jax.solver.played import less_lost_demand, played_course
+from rss_jax.solver.played import less_lost_demand
 from rss_jax.solver.prices import first_price
 
 _FIRST_STRIDE, _LATER_STRIDE = 3, 1.5
@@ -25,7 +24,7 @@ _ROUNDS = 4
 _FAR = 0.25  # The share of its span by which an aim must move, for another search.
 _NEAR_ENOUGH = 1e-3  # How far under the highest rate to settle, if the target is out of reach.
 _ROUNDING = 2e-6  # Of the demand: how far two computations of what is unmet may differ.
-_PASSES = 20  # That a search takes as long as.
+_PASSES = 3  # It takes as long as 20, but its kernel is as much slower to compile.
 
 
 class PriceSearch:
@@ -182,10 +181,7 @@ class PriceSearch:
         if (stood_in := self.true.batch.approximate[items]).any():
             part = items[stood_in]
             policies = self._policies(part, nearest[stood_in])
-            survey = self.true[part]
-            rules = to_user(survey, less_lost_demand(survey, policies, self.grids.lowest[part]))
-            course = played_course(survey.batch, rules)
-            true = (1 - figures(survey.batch, rules[0], course)["fill_rate"]) * self.demand[part]
+            true = less_lost_demand(self.true[part], policies, self.grids.lowest[part])[1]
             self.overstated[part] = np.where(np.isfinite(true), unmet[stood_in] - true, 0)
         unmet = unmet - self.overstated[items]
         missed = ~reached & (unmet > self.allowed[items])

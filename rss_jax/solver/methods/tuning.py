@@ -32,7 +32,8 @@ _WITH_A_TARGET = 4  # Times as many, as there are more ways to get stuck.
 _DEARER_ON_PATHS = 2
 _SHORT = 12  # Periods. Beyond them, those dearer searches lose their kicks faster still.
 _STARTS_A_KICK = 4  # Beside the first. Another start is worth more than a kick.
-_SWEEPS, _PASSES_A_SWEEP = 6, 5  # Typical of one descent, and in passes of three rows.
+_SWEEPS = 6  # Typical of one descent.
+_PASSES_A_SWEEP = 0.4  # It takes as long as 5, but its kernel is as much slower to compile.
 _ORDINARY_GRID = 3e4  # Levels times taps. A larger item gets fewer kicks in proportion.
 
 
