@@ -19,6 +19,8 @@ from rss_jax.kernels.item import Rules, Wide
 from rss_jax.kernels.proofs import programs as proofs
 from rss_jax.kernels.proofs.frontier import Scope
 from rss_jax.kernels.tuning import programs as tuning
+from rss_jax.kernels.tuning.playing import played
+from rss_jax.kernels.tuning.price_search import Quest, price_search
 from rss_jax.model.batch import Batch
 from tests.exhaustive import random_item, together
 
@@ -160,3 +162,19 @@ def test_the_local_search_lowers_for_cuda_and_tpu(program, targeted):
         return devices._all_at_once(lambda *one: program(*one, levels=64, rows=4), WIDE, inputs)
 
     assert not faults(exported(wide, (item, job)))
+
+
+@pytest.mark.parametrize("program", [price_search, played])
+def test_the_search_for_a_price_and_the_simulation_lower_for_cuda_and_tpu(program):
+    part = Survey.of(Batch.of(every_term(9)))
+    item = pack(part, np.full(9, -8), 64, 96, general() | Kind.LOTS)
+    index, whole, real = item.periods.first, item.end, item.start_depth
+    extra = {
+        price_search: (Quest(real, real, real, whole),),
+        played: (Rules(index > 0, index, index), whole > 0),
+    }[program]
+
+    def wide(inputs):
+        return devices._all_at_once(lambda *one: program(*one, levels=64, rows=4), WIDE, inputs)
+
+    assert not faults(exported(wide, (item, *extra)))

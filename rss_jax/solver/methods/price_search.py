@@ -24,7 +24,7 @@ _ROUNDS = 4
 _FAR = 0.25  # The share of its span by which an aim must move, for another search.
 _NEAR_ENOUGH = 1e-3  # How far under the highest rate to settle, if the target is out of reach.
 _ROUNDING = 2e-6  # Of the demand: how far two computations of what is unmet may differ.
-_PASSES = 3  # It takes as long as 20, but its kernel is as much slower to compile.
+_PASSES = 2  # It takes as long as 20, but its kernel is as much slower to compile.
 
 
 class PriceSearch:
