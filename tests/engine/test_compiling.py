@@ -139,7 +139,7 @@ def test_a_damaged_entry_is_replaced(runs, damage):
 @pytest.mark.parametrize(
     ("module", "step", "error"),
     [
-        (store.tempfile, "mkstemp", OSError(errno.EROFS, "Read-only file system")),
+        (Path, "write_bytes", OSError(errno.EROFS, "Read-only file system")),
         (os, "replace", OSError(errno.ENOSPC, "No space left on device")),
         (serialize_executable, "serialize", NotImplementedError()),
     ],

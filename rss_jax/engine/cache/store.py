@@ -8,7 +8,7 @@ import hashlib
 import logging
 import os
 import pickle
-import tempfile
+import secrets
 import zlib
 from contextlib import suppress
 from pathlib import Path
@@ -72,13 +72,12 @@ def _digest(entry: Path, packed: bytes) -> bytes:
 def _write(entry: Path, contents: bytes) -> None:
     """Other processes see the whole entry or none of it."""
     entry.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-    handle, draft = tempfile.mkstemp(".tmp", _PREFIX, entry.parent)
+    draft = entry.with_name(f"{_PREFIX}{secrets.token_hex(8)}.tmp")
     try:
-        with open(handle, "wb") as file:
-            file.write(contents)
+        draft.write_bytes(contents)
         os.replace(draft, entry)
     finally:
-        Path(draft).unlink(missing_ok=True)
+        draft.unlink(missing_ok=True)
 
 
 def _trim(folder: Path) -> None:
