@@ -10,10 +10,12 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from rss_jax.kernels.item import Row, indices
+from rss_jax.kernels.item import Row, indices, window
+from rss_jax.kernels.ordering import least
 
 _STRAY = 1e-3  # The weight of a level that a good policy does not reach.
 _DEPTH = 1e-3  # A guess at the mean depth below the grid, as a share of a period's demand.
+_AT_ONCE = 8  # Probes.
 _SPARSE = 3  # Probes that lie between the likely levels and the top.
 
 
@@ -66,10 +68,9 @@ def owners(
     def keep(state: tuple[jax.Array, jax.Array, jax.Array]) -> tuple:
         kept, worst, nearest = state
         new = worst & low_bits
-        column = lax.dynamic_slice_in_dim(readings, new, 1, 1, allow_negative_indices=False)
-        harm = jnp.maximum(column - readings, 0).sum(axis=0)
+        harm = _harm(readings, new)
         nearest = jnp.where(row == new, row - size, jnp.minimum(nearest, key(harm, new)))
-        return kept + 1, (nearest & ~low_bits | row).max(), nearest
+        return kept + 1, -least(-(nearest & ~low_bits | row)), nearest
 
     def harmful(worst: jax.Array) -> jax.Array:
         return worst > key(harmless, low_bits)
@@ -81,3 +82,15 @@ def owners(
         lambda state: (state[0] == 0) | (state[0] < most) & harmful(state[1]), keep, start
     )
     return nearest & low_bits, harmful(worst)
+
+
+def _harm(readings: jax.Array, kept: jax.Array) -> jax.Array:
+    """How far each row would pull this one down. A CPU vectorises sums that are written out."""
+
+    def add(part: jax.Array, total: jax.Array) -> jax.Array:
+        some = lax.dynamic_slice_in_dim(readings, part * _AT_ONCE, _AT_ONCE)
+        drops = jnp.maximum(window(some, kept, 1) - some, 0)
+        return sum((lax.index_in_dim(drops, k, 0, False) for k in range(_AT_ONCE)), total)
+
+    parts = jnp.uint32(len(readings) // _AT_ONCE)
+    return lax.fori_loop(jnp.uint32(0), parts, add, jnp.zeros_like(readings[0]))
