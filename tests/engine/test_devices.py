@@ -17,7 +17,7 @@ from rss_jax.kernels import programs
 from rss_jax.kernels.forward import Blend
 from rss_jax.kernels.item import Rules, Wide
 from rss_jax.kernels.proofs import programs as proofs
-from rss_jax.kernels.proofs.frontier import Scope
+from rss_jax.kernels.proofs.rows import Scope
 from rss_jax.kernels.tuning import programs as tuning
 from rss_jax.kernels.tuning.playing import played
 from rss_jax.kernels.tuning.price_search import Quest, price_search
@@ -133,9 +133,9 @@ def test_every_kernel_lowers_for_cuda_and_tpu(name, terms):
     item = pack(part, np.full(9, -8), 64, 96, Kind(int(np.bitwise_or.reduce(kinds(part)))))
     index, real = item.periods.first, item.periods.mean
     rules = Rules(index > 0, index, index)
-    scope = Scope(index > 0, index > 0, item.end, real[:, 0], item.end > 0)
+    scope = Scope(index > 0, index > 0, index, item.end, item.end, real[:, 0], item.end > 0)
     extra = {
-        "search": (proofs.Job(scope, real[:, 0], real[:, 0], index, item.end),),
+        "search": (scope,),
         "flows": (rules, Blend(real[:, 0], real, real) if terms == "all" else None),
     }.get(name, ())
 

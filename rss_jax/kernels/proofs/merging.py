@@ -8,45 +8,49 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 
 from rss_jax.kernels.item import Row, indices, window
 from rss_jax.kernels.ordering import least
 
 _STRAY = 1e-3  # The weight of a level that a good policy does not reach.
-_DEPTH = 1e-3  # A guess at the mean depth below the grid, as a share of a period's demand.
-_AT_ONCE = 8  # Probes.
+_DEPTH = 1e-4  # A guess at the mean depth below the grid, as a share of the likely levels.
 _SPARSE = 3  # Probes that lie between the likely levels and the top.
+_AT_ONCE = 8  # Probes that one turn of a loop adds up.
+
+
+def probe_count(capacity: int) -> int:
+    return 32 if capacity <= 1024 else 64
 
 
 class Probes(NamedTuple):
-    """Where a period's rows are compared. The last weight is for the slope below the grid."""
+    """Where a period's rows are compared. The last one reads the slope below the grid."""
 
     levels: jax.Array
     weight: jax.Array
 
     @classmethod
-    def spread(cls, likely: jax.Array, top: jax.Array, demand: jax.Array, count: int) -> "Probes":
-        """By period, given the highest `likely` index of each, and a typical `demand`.
+    def spread(cls, likely: jax.Array, top: jax.Array, count: int, dtype: np.dtype) -> "Probes":
+        """Most lie at or under the highest `likely` index.
 
-        A merge is free to do harm wherever nothing is looked at, so they span the whole grid.
+        A merge is free to do harm wherever nothing is looked at, so the rest reach the top.
         """
-        dense = count - 1 - _SPARSE
-        place, likely = indices(count - 1)[None], jnp.maximum(likely, 1)[:, None]
-        end = jnp.minimum(likely + likely // 4 + 1, top)
-        index = jnp.minimum(place, dense - 1) * end // (dense - 1)
-        index += jnp.maximum(place - dense + 1, 0) * (top - end) // _SPARSE
+        place, dense = np.arange(count), count - 1 - _SPARSE
+        near = np.minimum(place / (dense - 1), 1).astype(dtype)
+        far = np.clip((place - dense + 1) / _SPARSE, 0, 1).astype(dtype)
+        high, last = jnp.maximum(likely, 1).astype(dtype), top.astype(dtype)
+        end = jnp.minimum(1.25 * high + 1, last)
+        index = jnp.minimum(near * end + far * (last - end) + 0.49, last).astype(jnp.int32)
         # Roughly the chance that the stock gets that high.
-        height = index.astype(demand.dtype) / likely.astype(demand.dtype)
+        height = index.astype(dtype) / high
         reached = jnp.maximum(1 - 0.8 * height, 0) * jnp.clip(6 - 5 * height, 0, 1)
-        depth = jnp.full((len(index), 1), _DEPTH * demand)
-        return cls(index, jnp.concatenate([(reached + _STRAY) / dense, depth], axis=1))
+        return cls(index, jnp.where(place < count - 1, (reached + _STRAY) / dense, _DEPTH * high))
 
     def read(self, row: Row) -> jax.Array:
-        values = row.values.at[self.levels].get(
-            mode="promise_in_bounds", wrap_negative_indices=False
-        )
-        return jnp.append(values, row.slope) * self.weight
+        values = row.values.at[self.levels].get(mode="clip", wrap_negative_indices=False)
+        is_level = indices(len(values)) < len(values) - 1
+        return jnp.where(is_level, values, row.slope) * self.weight
 
 
 def owners(

@@ -1,7 +1,5 @@
 """The search as it gets compiled, in the form of `kernels/programs.py`."""
 
-from typing import Any, NamedTuple
-
 import jax
 import jax.numpy as jnp
 from jax import lax
@@ -12,57 +10,19 @@ from rss_jax.kernels.item import Item, Period, Row, Rules, select
 from rss_jax.kernels.lead_time import without_lead_time
 from rss_jax.kernels.ordering import decide
 from rss_jax.kernels.proofs import frontier
-from rss_jax.kernels.proofs.frontier import Found, Scope
-from rss_jax.kernels.proofs.merging import Probes
 from rss_jax.kernels.proofs.relaxation import with_safe_refund
-
-_GAP_A_HARM = 100  # After the adaptive pass, this many harmless merges a period make up its gap.
-
-
-class Job(NamedTuple):
-    """An adaptive scope is followed by a full search, unless its bound is `enough`."""
-
-    scope: Scope
-    cost: Any  # of the best policy so far
-    enough: Any
-    likely: Any  # by period, the highest index that a good policy is likely to reach
-    top: Any  # the highest index at which to compare rows
+from rss_jax.kernels.proofs.rows import Scope
 
 
-class Outcome(NamedTuple):
-    found: Found  # with the higher bound, if there were two
-    harmless: jax.Array  # in the last pass
-    plan: Plan | None  # the best (s,S) levels for the plan found, unless there are lots
-
-
-def probe_count(capacity: int) -> int:
-    return 32 if capacity <= 1024 else 64
-
-
-def search(item: Item, job: Job, levels: int, rows: int) -> Outcome:
+def search(item: Item, scope: Scope, levels: int, rows: int) -> tuple[frontier.Found, Plan | None]:
+    """What the search finds, and the best (s,S) levels for its plan unless there are lots."""
     item, fixed_cost = without_lead_time(with_safe_refund(item), levels)
-    probes = Probes.spread(job.likely, job.top, item.periods.mean.max(), probe_count(rows))
-
-    def total(found: Found) -> jax.Array:
-        return found.bound.start + found.bound.bases.sum() + fixed_cost
-
-    def another_pass(state: tuple[jax.Array, Scope, Found]) -> tuple[jax.Array, Scope, Found]:
-        _, scope, before = state
-        found = frontier.search(item, scope, probes, levels, rows)
-        again = scope.adaptive & (total(found) < job.enough)
-        share = (job.cost - total(found)) / (_GAP_A_HARM * item.end).astype(job.cost.dtype)
-        harmless = jnp.where(again, jnp.maximum(share, scope.harmless), scope.harmless)
-        bound = select(total(found) < total(before), before.bound, found.bound)
-        following = scope._replace(harmless=harmless, adaptive=jnp.array(False))
-        return again, following, found._replace(bound=bound)
-
-    start = jnp.array(True), job.scope, Found.nothing(item)
-    _, scope, found = lax.while_loop(lambda state: state[0], another_pass, start)
+    found = frontier.search(item, scope, levels, capacity=rows)
     found = found._replace(bound=found.bound._replace(start=found.bound.start + fixed_cost))
     if item.lots is not None:
-        return Outcome(found, scope.harmless, None)
+        return found, None
     plan = _with_best_levels(item, found.review, levels)
-    return Outcome(found, scope.harmless, plan._replace(cost=plan.cost + fixed_cost))
+    return found, plan._replace(cost=plan.cost + fixed_cost)
 
 
 def _with_best_levels(item: Item, review: jax.Array, levels: int) -> Plan:

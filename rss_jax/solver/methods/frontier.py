@@ -6,12 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
+from rss_jax.engine.devices import Machine
 from rss_jax.engine.grids import MAX_CELLS, Grids, feasible, fitted, widen, work
 from rss_jax.engine.runner import Chunk, run
 from rss_jax.kernels.backward import CutOff
 from rss_jax.kernels.item import BLOCK, UNLIMITED
 from rss_jax.kernels.proofs import programs
-from rss_jax.kernels.proofs.frontier import Scope
+from rss_jax.kernels.proofs.rows import LOOSE_BOTTOM, LOOSE_TOP, Scope
 from rss_jax.model.lots import has_lots, smallest_order
 from rss_jax.model.options import Options
 from rss_jax.model.solution import Status
@@ -23,6 +24,7 @@ WIDTHS = (1024, 8192, 65536)
 """The most rows in the later searches. Each is a compiled program."""
 
 _SAFE_HARM = 0.25  # Of the tolerance. Merges that do this much harm leave about half of it as gap.
+_FIRST_HARM = 0.01  # Of the adaptive bound's gap, in the search that follows it.
 _GAP_POWER = 1.25  # A gap falls about as this power of the harm that is allowed.
 _LEAST_CUT, _MOST_CUT = 2, 8  # What a round divides that harm by.
 _COPIES = 4  # Of the rows, alive at once in a step of the search.
@@ -51,11 +53,22 @@ class Search:
 
     def start(self, options: Options) -> None:
         """The adaptive bound, and a narrow search where it leaves a gap. No limit applies."""
-        job = self._job(self.first_width, adaptive=True)
-        for chunk in self._run(self.open, job, np.full(len(self.open), FIRST_WIDTH)):
+        best, rows = self.best, _usual_rows(self.best)
+        # An accelerator pays for all the room that it is given, and a CPU for a second program.
+        width = _power_of_two(2 * best.grids.rows) if Machine.current().wide else self.first_width
+        scope = self._scope(np.minimum(width, self.first_width), adaptive=True)
+        for chunk in self._run(self.open, scope, rows):
+            best.tighten(chunk.items, chunk.grids, chunk.output[0].bound)
+            self.width[chunk.items] = chunk.output[0].width
+            options.progress(0.3 * len(chunk.items))
+        due = self.open & ~self._proven()
+        options.progress(0.7 * (self.open & ~due).sum())
+        gap = np.where(due, best.cost, 0) - np.where(due, best.bound, 0)
+        self.harmless = np.maximum(self.harmless, _FIRST_HARM * gap / best.survey.batch.periods)
+        for chunk in self._run(due, self._scope(self.first_width), rows):
             self._take(chunk)
-            options.progress(len(chunk.items))
-        self._offer_plans(self.open)
+            options.progress(0.7 * len(chunk.items))
+        self._offer_plans(due)
 
     def finish(self, options: Options) -> None:
         """Rounds of ever closer searches, until each item is proven or given up."""
@@ -73,7 +86,7 @@ class Search:
             options.progress(share[~self.open].sum())
             share[~self.open] = 0
             deadline = time.monotonic() + options.seconds_left
-            for chunk in self._run(self.open, self._job(width), rows, deadline):
+            for chunk in self._run(self.open, self._scope(width), rows, deadline):
                 searched[chunk.items], regridded[chunk.items] = True, self._take(chunk)
                 options.progress(share[chunk.items].sum() / 2)
                 share[chunk.items] /= 2
@@ -124,47 +137,43 @@ class Search:
         self._close(needed > _WORK_A_SECOND * self.options.seconds_left, Status.TIME_LIMIT)
         return room
 
-    def _job(self, width: np.ndarray, adaptive: bool = False) -> programs.Job:
-        best, batch = self.best, self.best.survey.batch
-        cost = np.where(best.solved, best.cost, 0)
-        # Half the tolerance leaves room for the allowances that the host takes off the bound.
-        enough = cost - self.options.tolerance / 2 * self._period_cost() * batch.periods
-        cost, enough, harmless = (
-            array.astype(best.survey.dtype) for array in (cost, enough, self.harmless)
+    def _scope(self, width: np.ndarray, adaptive: bool = False) -> Scope:
+        grids, batch = self.best.grids, self.best.survey.batch
+
+        def whole(array: np.ndarray) -> np.ndarray:
+            return np.clip(array, 0, UNLIMITED).astype(np.int32)
+
+        return Scope(
+            barred=~batch.can_review,
+            required=batch.must_review,
+            likely=whole(self.likely - grids.lowest[:, None]),
+            top=whole(np.minimum(self.top, grids.top) - grids.lowest),
+            width=whole(width),
+            harmless=self.harmless.astype(self.best.survey.dtype),
+            adaptive=np.full(len(batch), adaptive),
         )
-        width, likely, top = (
-            np.clip(array, 0, UNLIMITED).astype(np.int32)
-            for array in (
-                width,
-                self.likely - best.grids.lowest[:, None],
-                np.minimum(self.top, best.grids.top) - best.grids.lowest,
-            )
-        )
-        flags = np.full(len(cost), adaptive)
-        scope = Scope(~batch.can_review, batch.must_review, width, harmless, flags)
-        return programs.Job(scope, cost, enough, likely, top)
 
     def _run(
-        self, which: np.ndarray, job: programs.Job, rows: np.ndarray, deadline: float = np.inf
+        self, which: np.ndarray, scope: Scope, rows: np.ndarray, deadline: float = np.inf
     ) -> Iterator[Chunk]:
         """`rows` is a guess at how many each item will keep."""
-        width = job.scope.width.astype(np.int64)
+        width = scope.width.astype(np.int64)
         return run(
             programs.search,
             self.best.survey,
             self.best.grids._replace(rows=width),
             np.flatnonzero(which),
-            job,
+            scope,
             pad_rows=False,
-            passes=np.maximum(rows, 1) / width,
+            passes=np.clip(rows, 1, width) / width,
             deadline=deadline,
         )
 
     def _take(self, chunk: Chunk) -> np.ndarray:
         """Keep a search's bounds and plans. Gives which of its items got a larger grid."""
-        items, (found, harmless, plan) = chunk.items, chunk.output
+        items, (found, plan) = chunk.items, chunk.output
         self.best.tighten(items, chunk.grids, found.bound)
-        self.review[items], self.harmless[items] = found.review, harmless
+        self.review[items] = found.review
         self.width[items], self.crowded[items] = found.width, found.crowded
         if plan is not None:
             self.best.offer(items, chunk.grids, plan, valid=self._priced[items])
@@ -179,14 +188,15 @@ class Search:
 
     def _regrid(self, chunk: Chunk) -> np.ndarray:
         """Enlarge the grids whose ends loosened the bound, and say which those were."""
-        best, items, found = self.best, chunk.items, chunk.output.found
+        best, items, found = self.best, chunk.items, chunk.output[0]
         # The grids must go on holding the levels of whatever was accepted.
         highest = best.rules.order_up_to[items].max(axis=1)
         best.grids.top[items] = np.maximum(best.grids.top[items], highest)
-        if not (found.top | found.bottom).any():
-            return found.top
+        top, bottom = found.loose & LOOSE_TOP > 0, found.loose & LOOSE_BOTTOM > 0
+        if not (top | bottom).any():
+            return top
         survey, asked = best.survey[items], best.grids.take(items)
-        cut_off = CutOff(found.top, found.bottom, found.top & False)
+        cut_off = CutOff(top, bottom, top & False)
         loose, wider = widen(survey, asked, chunk.grids, cut_off, 0.5)
         wider = wider._replace(rows=asked.rows)
         loose &= feasible(survey, wider)
@@ -216,10 +226,9 @@ class Search:
         best, highest_bound = self.best, np.full(len(which), np.inf)
         if not which.any():
             return which
-        job = self._job(self.first_width)
-        job = job._replace(scope=job.scope._replace(barred=~self.review, required=self.review))
-        for chunk in self._run(which, job, np.ones(len(which))):
-            bound = chunk.output.found.bound
+        scope = self._scope(self.first_width)._replace(barred=~self.review, required=self.review)
+        for chunk in self._run(which, scope, np.ones(len(which))):
+            bound = chunk.output[0].bound
             highest_bound[chunk.items] = best.proven(chunk.items, chunk.grids, bound)
         least_gap = best.gap(highest_bound)
         slack = np.maximum(least_gap / 20, 4 * np.finfo(best.survey.dtype).eps)
@@ -251,8 +260,19 @@ def _make_room(best: Incumbents, among: np.ndarray) -> np.ndarray:
 
 
 def _first_width(best: Incumbents) -> np.ndarray:
-    """Room for twice the longest cycle, as far as a grid of that size allows."""
+    """Room for more than the longest cycle, as far as a grid of that size allows."""
     cycles = np.maximum(best.grids.rows, 2)
-    wanted = np.maximum(2 * cycles, FIRST_WIDTH)
+    wanted = np.maximum(1.2 * cycles, FIRST_WIDTH)
     affordable = np.maximum(MAX_CELLS // (_COPIES * best.grids.levels), cycles)
-    return 2 ** np.ceil(np.log2(np.minimum(wanted, affordable))).astype(np.int64)
+    return _power_of_two(np.minimum(wanted, affordable))
+
+
+def _usual_rows(best: Incumbents) -> np.ndarray:
+    """A guess at the first round's work: the less sure a cycle's demand, the more plans differ."""
+    survey, cycle = best.survey, best.grids.rows
+    mean, variance = (cycle * array.mean(axis=1) for array in (survey.mean, survey.variance))
+    return cycle * (0.5 + 4 * np.sqrt(variance) / (mean + 1))
+
+
+def _power_of_two(least: np.ndarray) -> np.ndarray:
+    return 2 ** np.ceil(np.log2(least)).astype(np.int64)
