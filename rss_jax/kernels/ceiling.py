@@ -18,8 +18,8 @@ import jax.numpy as jnp
 from jax import lax
 
 from rss_jax.kernels.demand_step import closing_indices, cost_after
-from rss_jax.kernels.item import Item, Period, Row, indices, window
-from rss_jax.kernels.ordering import unit_price
+from rss_jax.kernels.item import Item, Period, Row, indices
+from rss_jax.kernels.ordering import least, shifted, unit_price
 
 
 def step_ceiling(item: Item, period: Period, row: Row, ceiling: jax.Array) -> jax.Array:
@@ -32,9 +32,14 @@ def step_ceiling(item: Item, period: Period, row: Row, ceiling: jax.Array) -> ja
     # Demand of first + k takes the level above the top to the closing index highest - k.
     highest = levels - period.first
     beyond = ceiling + _holding(period, (item.lowest + levels).astype(dtype))
-    beyond = jnp.minimum(beyond, jnp.where(closing > highest, cost, jnp.inf).min())
-    near = window(jnp.append(cost, beyond), highest + 1, taps)[::-1]
-    cheapest = jnp.minimum(lax.cummin(near), beyond)
+    beyond = jnp.minimum(beyond, least(jnp.where(closing > highest, cost, jnp.inf)))
+    near = jnp.minimum(shifted(cost, highest + 1, beyond)[:taps], beyond)
+
+    # Doubling the span in a loop compiles and runs faster than `cummin` on a CPU.
+    def double(step: jax.Array, near: jax.Array) -> jax.Array:
+        return jnp.minimum(near, shifted(near, jnp.int32(1 << step), jnp.inf))
+
+    cheapest = lax.fori_loop(0, (taps - 1).bit_length(), double, near)[::-1]
     demand = (period.first + indices(taps)).astype(dtype)
     return (period.pmf * (cheapest + price * demand)).sum()
 

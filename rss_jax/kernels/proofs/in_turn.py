@@ -50,7 +50,7 @@ def thinned(
         first, end = (share(choices.used, blocks, n) for n in (number, number + 1))
 
         def load(i: jax.Array, block: _Block) -> _Block:
-            row = safe_expect(item, period, _row(choices.rows, first + i))
+            row = _expected(item, period, _row(choices.rows, first + i))
             readings = lax.dynamic_update_index_in_dim(
                 block.readings, probes.read(row), i, 1, allow_negative_indices=False
             )
@@ -99,6 +99,13 @@ def branched(
     loose = jnp.zeros(len(kept.rows.slope), jnp.int8)
     rows, envelope, loose = _repeat(reviews, review, (spare, envelope, loose))
     return Frontier(_repeat(waits, wait, rows), reviews + waits, envelope), loose
+
+
+def _expected(item: Item, period: Period, row: Row) -> Row:
+    """As a batch of one, since XLA makes scalar code of a concatenation of plain vectors."""
+    batch = jax.tree.map(lambda array: array[None], row)
+    batch = jax.vmap(lambda row: safe_expect(item, period, row))(batch)
+    return jax.tree.map(lambda array: array[0], batch)
 
 
 def _repeat(count: jax.Array, body: Callable[[jax.Array, Any], Any], start: Any) -> Any:

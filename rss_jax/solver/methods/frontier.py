@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from rss_jax.engine.devices import Machine
-from rss_jax.engine.grids import MAX_CELLS, Grids, feasible, fitted, widen, work
+from rss_jax.engine.grids import MAX_CELLS, Grids, feasible, first_guess, fitted, widen, work
 from rss_jax.engine.runner import Chunk, run
 from rss_jax.kernels.backward import CutOff
 from rss_jax.kernels.item import BLOCK, UNLIMITED
@@ -42,13 +42,14 @@ class Search:
 
     def __init__(self, best: Incumbents, among: np.ndarray, options: Options) -> None:
         self.best, self.options, self.open = best, options, among.copy()
+        best.grids = fitted(best.survey, best.grids, best.rules)
         self.ending = np.full(len(among), Status.SOLVED.value)
         self.review = best.rules.review.copy()  # the last plan found
         self.width = np.zeros(len(among), np.int64)  # the most rows that its search kept
         self.crowded = np.zeros(len(among), bool)  # whether that search lacked room
         self.harmless = _SAFE_HARM * options.tolerance * self._period_cost()
         self.likely = _likely_levels(best)
-        self.top = _make_room(best, among)
+        self.top = _highest_probed(best)
         self.first_width = _first_width(best)
 
     def start(self, options: Options) -> None:
@@ -57,15 +58,17 @@ class Search:
         # An accelerator pays for all the room that it is given, and a CPU for a second program.
         width = _power_of_two(2 * best.grids.rows) if Machine.current().wide else self.first_width
         scope = self._scope(np.minimum(width, self.first_width), adaptive=True)
+        padded = best.grids.top.copy()  # So that the second call finds its shapes compiled.
         for chunk in self._run(self.open, scope, rows):
             best.tighten(chunk.items, chunk.grids, chunk.output[0].bound)
             self.width[chunk.items] = chunk.output[0].width
+            padded[chunk.items] = chunk.grids.top
             options.progress(0.3 * len(chunk.items))
         due = self.open & ~self._proven()
         options.progress(0.7 * (self.open & ~due).sum())
         gap = np.where(due, best.cost, 0) - np.where(due, best.bound, 0)
         self.harmless = np.maximum(self.harmless, _FIRST_HARM * gap / best.survey.batch.periods)
-        for chunk in self._run(due, self._scope(self.first_width), rows):
+        for chunk in self._run(due, self._scope(self.first_width), rows, top=padded):
             self._take(chunk)
             options.progress(0.7 * len(chunk.items))
         self._offer_plans(due)
@@ -154,14 +157,19 @@ class Search:
         )
 
     def _run(
-        self, which: np.ndarray, scope: Scope, rows: np.ndarray, deadline: float = np.inf
+        self,
+        which: np.ndarray,
+        scope: Scope,
+        rows: np.ndarray,
+        deadline: float = np.inf,
+        top: np.ndarray | None = None,
     ) -> Iterator[Chunk]:
         """`rows` is a guess at how many each item will keep."""
-        width = scope.width.astype(np.int64)
+        grids, width = self.best.grids, scope.width.astype(np.int64)
         return run(
             programs.search,
             self.best.survey,
-            self.best.grids._replace(rows=width),
+            Grids(grids.lowest, grids.top if top is None else top, width),
             np.flatnonzero(which),
             scope,
             pad_rows=False,
@@ -250,13 +258,10 @@ def _likely_levels(best: Incumbents) -> np.ndarray:
     return likely
 
 
-def _make_room(best: Incumbents, among: np.ndarray) -> np.ndarray:
-    """Fit the grids to the policies. Gives tops that owe nothing to the batch's compiled shapes."""
-    ample = best.grids._replace(top=np.full(len(among), UNLIMITED))
-    ample = fitted(best.survey, ample, best.rules)
-    items = np.flatnonzero(among & feasible(best.survey, ample))
-    best.grids.put(items, ample.take(items))
-    return best.grids.top.copy()
+def _highest_probed(best: Incumbents) -> np.ndarray:
+    """A level within each grid that owes nothing to the batch's compiled shapes."""
+    reached = best.rules.order_up_to.max(axis=1) + smallest_order(best.survey.batch)
+    return np.maximum(first_guess(best.survey).top, reached)
 
 
 def _first_width(best: Incumbents) -> np.ndarray:
@@ -271,7 +276,7 @@ def _usual_rows(best: Incumbents) -> np.ndarray:
     """A guess at the first round's work: the less sure a cycle's demand, the more plans differ."""
     survey, cycle = best.survey, best.grids.rows
     mean, variance = (cycle * array.mean(axis=1) for array in (survey.mean, survey.variance))
-    return cycle * (0.5 + 4 * np.sqrt(variance) / (mean + 1))
+    return cycle * (0.5 + 10 * np.sqrt(variance) / (mean + 1))
 
 
 def _power_of_two(least: np.ndarray) -> np.ndarray:
