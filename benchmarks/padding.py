@@ -16,7 +16,7 @@ from rss_jax.engine import runner
 from rss_jax.engine.devices import Machine
 from rss_jax.engine.grids import OVERHEAD_TAPS, first_guess
 from rss_jax.engine.survey import Survey
-from rss_jax.engine.wide_shapes import arithmetic, needed
+from rss_jax.engine.wide_shapes import MANY_SHAPES, arithmetic, needed
 from rss_jax.kernels import programs
 from rss_jax.model.batch import Batch
 
@@ -24,8 +24,9 @@ from rss_jax.model.batch import Batch
 def accelerator_padding(problem: rss.Problem, other: int = OVERHEAD_TAPS) -> float:
     """The share that spare items, levels, rows, periods and taps add to the heuristic's first pass.
 
-    Without them, each item has its own grid and each period its own pmf. A level's work beside its
-    convolution counts as `other` multiply-adds, as it does wherever the solver estimates work.
+    This is for a problem with no supply terms. Without padding, each item has its own grid and each
+    period its own pmf. A level's work beside its convolution counts as `other` multiply-adds, as it
+    does wherever the solver estimates work.
     """
     tasks, least = _first_pass(problem, other)
     return sum(task.size * arithmetic(task.shape, other) for task in tasks) / least - 1
@@ -34,7 +35,8 @@ def accelerator_padding(problem: rss.Problem, other: int = OVERHEAD_TAPS) -> flo
 def _first_pass(problem: rss.Problem, other: int) -> tuple[list[runner.Task], float]:
     survey, _ = Survey.of(Batch.of(problem)).without_surplus()
     grids, machine = first_guess(survey), Machine(tuple(jax.devices()[:1]), wide=True)
-    tasks = runner.plan(programs.quick_heuristic, survey, grids, np.arange(len(survey)), machine)
+    items, kernel = np.arange(len(survey)), programs.quick_heuristic
+    tasks = runner.plan(kernel, survey, grids, items, machine, most_shapes=MANY_SHAPES)
     return tasks, float(needed(survey, grids, other).sum())
 
 

@@ -55,9 +55,10 @@ class Machine(NamedTuple):
             cells = (periods + (32 + taps // BLOCK) * rows) * (levels + taps)
             shard = -(-items // len(self.devices))
             chunks = -(-shard // max(min(_WIDE_CELLS // cells, _WIDE_ITEMS), 1))
-            size, roomy = (int(round_up(np.array(shard / chunks), steps)) for steps in (16, 1))
+            size = -(-shard // chunks)
             # A round number is likely to be found compiled by a later call.
-            size = roomy if (roomy - size) * chunks * arithmetic(shape) < NEGLIGIBLE / 16 else size
+            roomy = int(round_up(np.array(size), 1))
+            size = roomy if size * arithmetic(shape) < NEGLIGIBLE / 16 else size
         else:
             size = min(_CPU_CELLS // (periods * taps), _CPU_ITEMS)
             size = min(size, int(_CPU_WORK) // (periods * rows * levels * min(taps, 256)))

@@ -56,6 +56,7 @@ def run(
     any_terms: bool = True,
     passes: np.ndarray | float = 1,
     deadline: float = np.inf,
+    most_shapes: int = wide_shapes.FEW_SHAPES,
 ) -> Iterator[Chunk]:
     """Run the kernel on these items of the batch.
 
@@ -63,6 +64,7 @@ def run(
     period. Chunks that would start after the `deadline`, on the monotonic clock, are left out.
     A kernel that cannot take `any_terms` is never compiled for more than its items use.
     `passes` is about how many backward passes the kernel takes as long as, by item or for all.
+    `most_shapes` limits how many shapes an accelerator compiles for each kind of item.
     """
     periods, machine = survey.batch.periods, Machine.current()
 
@@ -77,7 +79,7 @@ def run(
         used = Grids(lowest, lowest + shape.levels - 1, np.full(count, shape.rows))
         return Chunk(index, used, jax.tree.map(_trimmer(count, periods), output))
 
-    tasks = plan(kernel, survey, grids, items, machine, pad_rows, any_terms, passes)
+    tasks = plan(kernel, survey, grids, items, machine, pad_rows, any_terms, passes, most_shapes)
     return (chunk for chunk in in_parallel(work, tasks) if chunk is not None)
 
 
@@ -90,6 +92,7 @@ def plan(
     pad_rows: bool = True,
     any_terms: bool = True,
     passes: np.ndarray | float = 1,
+    most_shapes: int = wide_shapes.FEW_SHAPES,
 ) -> list[Task]:
     """The calls that `run` makes on this machine."""
     firsts, others = [], []
@@ -98,7 +101,10 @@ def plan(
     for kind in map(Kind, np.unique(codes).tolist()):
         alike = items[codes == kind]
         sizes = survey[alike], grids.take(alike), passes[alike], pad_rows
-        groups = wide_shapes.group(*sizes) if machine.wide else group(*sizes, (kernel, kind))
+        if machine.wide:
+            groups = wide_shapes.group(*sizes, most_shapes)
+        else:
+            groups = group(*sizes, (kernel, kind))
         for shape, members in groups:
             size = machine.chunk_size(shape, len(members))
             # Items that take long are shared out in smaller parts, of the same compiled size.

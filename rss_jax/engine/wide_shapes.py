@@ -5,8 +5,6 @@ static, so the pmf's span and the number of items count as well as the levels an
 from one group, the split that saves most is made until little enough of the arithmetic is padding.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from rss_jax.engine.grids import OVERHEAD_TAPS, Grids
@@ -15,19 +13,14 @@ from rss_jax.engine.survey import Survey
 from rss_jax.kernels.demand_step import phases
 from rss_jax.kernels.item import BLOCK, Wide
 
-PADDING = 0.4
-"""The share by which levels, rows and taps may add to the arithmetic. Spare items add a little."""
+PADDING = 0.45
+"""The share that padding may add to the arithmetic."""
 
 NEGLIGIBLE = 1e8
 """The multiply-adds of padding that no job is split for."""
 
-_MOST_GROUPS = 16
-_MOST_DEAR_GROUPS = 3  # For a kernel of many passes, which takes far longer to compile.
-
-
-class _Split(NamedTuple):
-    saving: float
-    halves: list[np.ndarray]
+FEW_SHAPES, MANY_SHAPES = 3, 24
+"""Limits on the groups of a run. Many suit only the plain heuristic, which compiles quickly."""
 
 
 def arithmetic(shape: Shape, other: int = OVERHEAD_TAPS) -> float:
@@ -45,43 +38,36 @@ def needed(survey: Survey, grids: Grids, other: int = OVERHEAD_TAPS) -> np.ndarr
 
 
 def group(
-    survey: Survey, grids: Grids, passes: np.ndarray, pad_rows: bool
+    survey: Survey, grids: Grids, passes: np.ndarray, pad_rows: bool, most_shapes: int
 ) -> list[tuple[Shape, np.ndarray]]:
     """Shapes, and the items for each, for items that will run the same program."""
     least = passes @ needed(survey, grids)
     allowed = least + max(PADDING * least, NEGLIGIBLE)
-    levels = round_up(grids.levels, 16, 4)
-    rows = (
-        np.maximum(np.minimum(grids.rows, survey.batch.periods + 1), 2) if pad_rows else grids.rows
-    )
-    # A taller grid uncovers more of a capped pmf, so both its ends are kept.
-    sizes = np.stack([levels, rows, (survey.last - survey.first + 1).max(axis=1)], axis=1)
-    sizes = np.column_stack([sizes, survey.cap(0)[:, 0] > 0]).astype(float)
+    rows = grids.rows.clip(2, survey.batch.periods + 1) if pad_rows else grids.rows
+    # A taller grid uncovers more of a capped pmf, so this is its span before any cap.
+    spans = (survey.last - survey.first + 1).max(axis=1)
+    sizes = np.column_stack([grids.levels, rows, spans, survey.cap(0)[:, 0] > 0]).astype(float)
 
     def shaped(members: np.ndarray) -> tuple[Shape, np.ndarray]:
-        return _shape(
-            survey[members], int(levels[members].max()), int(rows[members].max())
-        ), members
+        levels, most_rows = (int(size) for size in sizes[members, :2].max(axis=0))
+        return _shape(survey[members], levels, most_rows), members
 
-    whole = shaped(np.arange(len(survey)))
-    roomy = _round_shape(survey, whole[0], pad_rows)
-    if (arithmetic(roomy) - arithmetic(whole[0])) * passes.sum() < NEGLIGIBLE:
-        return [(roomy, whole[1])]
-    groups = [(whole, _best_split(sizes, passes, whole[1]))]
-    while len(groups) < (_MOST_GROUPS if passes.max() <= 1 else _MOST_DEAR_GROUPS):
-        padded = sum(arithmetic(shape) * passes[members].sum() for (shape, members), _ in groups)
-        best = max(range(len(groups)), key=lambda index: groups[index][1].saving)
-        if padded <= allowed or groups[best][1].saving <= 0:
+    tight, everyone = shaped(np.arange(len(survey)))
+    roomy = _round_shape(survey, tight, pad_rows)
+    if (arithmetic(roomy) - arithmetic(tight)) * passes.sum() < NEGLIGIBLE:
+        return [(roomy, everyone)]
+    groups = [(tight, everyone)]
+    for _ in range(most_shapes - 1):
+        if sum(arithmetic(shape) * passes[members].sum() for shape, members in groups) <= allowed:
             break
-        halves = groups.pop(best)[1].halves
-        groups += [(shaped(half), _best_split(sizes, passes, half)) for half in halves]
-    return [found for found, _ in groups]
+        groups = list(map(shaped, _refined(sizes, passes, [members for _, members in groups])))
+    return groups
 
 
 def _shape(survey: Survey, levels: int, rows: int) -> Shape:
     first, blocks = survey.windows(levels)
     taps = int(round_up((first + BLOCK * blocks).max(), 8, BLOCK))
-    span = min(int(round_up(survey.counts(levels).max(), 16, 4)), taps)
+    span = int(survey.counts(levels).max())
     periods = survey.batch.periods
     lead_time = min(int(survey.batch.lead_time.max()), periods)
     return Shape(levels, rows, periods, taps, Wide(span, lead_time))
@@ -100,20 +86,33 @@ def _round_shape(survey: Survey, tight: Shape, pad_rows: bool) -> Shape:
     return needs._replace(periods=periods, taps=taps, wide=Wide(taps, lead_time))
 
 
-def _best_split(sizes: np.ndarray, passes: np.ndarray, members: np.ndarray) -> _Split:
-    """The best cut by levels, by rows or by span."""
+def _refined(sizes: np.ndarray, passes: np.ndarray, groups: list[np.ndarray]) -> list[np.ndarray]:
+    """The groups after the one split that saves most."""
+    savings, halves = zip(*(_best_split(sizes, passes, members) for members in groups), strict=True)
+    best = int(np.argmax(savings))
+    return groups[:best] + halves[best] + groups[best + 1 :]
+
+
+def _best_split(
+    sizes: np.ndarray, passes: np.ndarray, members: np.ndarray
+) -> tuple[float, list[np.ndarray]]:
+    """What the best cut by levels, by rows or by span saves, and its halves."""
 
     def costs(order: np.ndarray) -> np.ndarray:
         """Of one shape for the first item, for the first two, and so on."""
-        levels, rows, span, uncapped = np.maximum.accumulate(sizes[order]).T
-        span = np.where(uncapped, span, np.minimum(span, levels + 1))
-        return np.cumsum(passes[order]) * levels * rows * (span + OVERHEAD_TAPS)
+        return np.cumsum(passes[order]) * _cost(np.maximum.accumulate(sizes[order]))
 
-    best = _Split(0, [])
+    best = 0.0, [members]
     for size in sizes[members, :3].T:
         order = members[np.argsort(size, kind="stable")]
         below, above = costs(order), costs(order[::-1])[::-1]
         savings = np.append(below[-1] - below[:-1] - above[1:], 0)
-        if savings.max() > best.saving:
-            best = _Split(savings.max(), np.split(order, [savings.argmax() + 1]))
+        if savings.max() > best[0]:
+            best = savings.max(), np.split(order, [savings.argmax() + 1])
     return best
+
+
+def _cost(sizes: np.ndarray) -> np.ndarray:
+    """Roughly the arithmetic of a period, for each line of sizes."""
+    levels, rows, span, uncapped = sizes.T
+    return levels * rows * (np.where(uncapped, span, np.minimum(span, levels + 1)) + OVERHEAD_TAPS)

@@ -53,7 +53,7 @@ def phases(span: int) -> int:
 
     A term then passes through at most as many additions as it does in blocks of `BLOCK`.
     """
-    return 4 if span <= 64 else 8 if span <= 128 else BLOCK
+    return 2 if span <= 32 else 4 if span <= 64 else 8 if span <= 128 else BLOCK
 
 
 def _as_product(values: jax.Array, period: Period, span: int) -> jax.Array:

@@ -1,5 +1,7 @@
 """What makes the accelerator's path quick: static loops, one product a period, little padding."""
 
+import re
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -11,9 +13,12 @@ from benchmarks import speed
 from benchmarks.loops import dynamic_in_a_period, heuristic_for_accelerators, trip_counts
 from benchmarks.padding import accelerator_padding
 from rss_jax.engine import wide_shapes
+from rss_jax.engine.grids import first_guess
+from rss_jax.engine.survey import Survey
 from rss_jax.kernels.demand_step import convolve
 from rss_jax.kernels.item import BLOCK, Period, Wide
 from rss_jax.kernels.proofs.relaxation import shrinkage
+from rss_jax.model.batch import Batch
 from rss_jax.model.demand.parametric import MatchedCounts
 
 PERIODS = 11
@@ -62,7 +67,7 @@ def test_the_check_sees_a_dynamic_loop():
         assert counts(dynamic) == ([(11,), (11, None)], 1)
 
 
-@pytest.mark.parametrize("span", [1, 18, 64, 100, 128, 600])
+@pytest.mark.parametrize("span", [1, 18, 33, 64, 100, 128, 600])
 def test_the_product_is_the_convolution_within_the_bounds_allowance(span):
     rng, levels, taps = np.random.default_rng(span), 37, 640
     pmf = np.zeros((3, taps), np.float32)
@@ -97,6 +102,20 @@ def test_padding_adds_under_half_on_slow_movers(seed):
 @pytest.mark.parametrize("items", [1100, 10_000])
 def test_padding_adds_under_half_on_the_testbed(items):
     assert 0 < accelerator_padding(speed.problem(**speed.draws(items, 52))) < 0.5
+
+
+def test_padding_is_what_the_exported_product_does():
+    """One item, whose 10 periods have pmfs of 5 and of 3 entries, in a round shape of 16 periods."""
+    pmf = np.tile([[0.2] * 5, [0.5, 0.25, 0.25, 0, 0]], (5, 1))
+    costs = {"order_cost": 20, "review_cost": 2, "holding_cost": 1, "shortage_cost": 9}
+    problem = rss.Problem(rss.Discrete(pmf), **costs)
+    grids = first_guess(Survey.of(Batch.of(problem)))
+    module, _ = heuristic_for_accelerators(problem)
+    product = re.search(r"dot_general.*: \(tensor<(.*)xf32>, tensor<(.*)xf32>\)", module)
+    weights, shifts = (np.array(sizes.split("x"), int) for sizes in product.groups())
+    done = 16 * weights[1] * shifts.prod()
+    needed = 10 * grids.rows[0] * grids.levels[0] * 4
+    assert accelerator_padding(problem, other=0) == pytest.approx(done / needed - 1)
 
 
 def test_one_shape_for_all_would_be_noticed(monkeypatch):

@@ -9,6 +9,7 @@ from rss_jax.engine.grids import Grids, feasible, first_guess, widen
 from rss_jax.engine.packing import has_extras
 from rss_jax.engine.runner import Chunk, run
 from rss_jax.engine.survey import Survey
+from rss_jax.engine.wide_shapes import MANY_SHAPES
 from rss_jax.kernels import programs
 from rss_jax.model.lots import has_lots
 from rss_jax.model.options import Options
@@ -33,7 +34,8 @@ def first_policies(survey: Survey, options: Options) -> Incumbents:
         items = _offer(best, survey, grids, chunks, growth, options.progress)
         pending[items] = True
         items = items[feasible(survey[items], grids.take(items))]
-    chunks = run(programs.quick_heuristic, survey, grids, np.flatnonzero(untried), any_terms=False)
+    items, quick = np.flatnonzero(untried), programs.quick_heuristic
+    chunks = run(quick, survey, grids, items, any_terms=False, most_shapes=MANY_SHAPES)
     pending[_offer(best, survey, grids, chunks, 0.25, options.progress)] = True
     offer_heuristic(best, survey, grids, np.flatnonzero(pending), options.progress)
     return best
