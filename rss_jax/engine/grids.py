@@ -50,20 +50,23 @@ def work(survey: Survey, grids: Grids) -> np.ndarray:
 
 
 def feasible(survey: Survey, grids: Grids) -> np.ndarray:
-    def within(span: np.ndarray, load: np.ndarray) -> np.ndarray:
-        return (
-            (grids.rows * (grids.levels + span) <= MAX_CELLS)
-            & ((grids.levels + span) * survey.batch.periods <= 4 * MAX_CELLS)
-            & (load <= MAX_WORK)
-        )
-
-    # Most batches pass even by their widest demand, which is quicker to find.
-    widest = survey.last.max(axis=1) + float(BLOCK)
-    most = (widest + OVERHEAD_TAPS) * survey.batch.periods * grids.levels * grids.rows
-    if (surely := within(widest, most)).all():
+    if (surely := surely_feasible(survey, grids)).all():
         return surely
     first, blocks = survey.windows(grids.levels)
-    return within((first + BLOCK * blocks.astype(float)).max(axis=1), work(survey, grids))
+    span = (first + BLOCK * blocks.astype(float)).max(axis=1)
+    return _fit_in_memory(survey, grids, span) & (work(survey, grids) <= MAX_WORK)
+
+
+def surely_feasible(survey: Survey, grids: Grids, most_work: float = MAX_WORK) -> np.ndarray:
+    """Where the grids would do even if every period had the widest demand. That is quick to see."""
+    span = survey.last.max(axis=1) + float(BLOCK)
+    load = (span + OVERHEAD_TAPS) * survey.batch.periods * grids.levels * grids.rows
+    return _fit_in_memory(survey, grids, span) & (load <= most_work)
+
+
+def _fit_in_memory(survey: Survey, grids: Grids, span: np.ndarray) -> np.ndarray:
+    length = grids.levels + span
+    return (grids.rows * length <= MAX_CELLS) & (length * survey.batch.periods <= 4 * MAX_CELLS)
 
 
 def first_guess(survey: Survey) -> Grids:
@@ -105,6 +108,13 @@ def first_guess(survey: Survey) -> Grids:
     lowest = np.where(survey.loses_sales, survey.floor, np.maximum(lowest, survey.floor))
     sizes = (np.minimum(lowest, -1), np.ceil(top), rows)
     return Grids(*(np.clip(array, -(2.0**60), 2.0**60).astype(np.int64) for array in sizes))
+
+
+def roomiest(survey: Survey) -> Grids:
+    """Grids that hold the `first_guess` for the survey without its surplus."""
+    top = survey.reach + 2.0 + 2.0 * lots.smallest_order(survey.batch) + survey.supply
+    rows = np.full(len(survey), survey.batch.periods + 1)
+    return Grids(np.minimum(survey.floor, -1), np.minimum(top, 2.0**60).astype(np.int64), rows)
 
 
 def widen(

@@ -91,9 +91,8 @@ def _inputs(survey: Survey, packs: Packs, room: _Room) -> tuple:
         return whole
 
     def real(array: np.ndarray) -> np.ndarray:
-        steady = array.strides[1] == 0
-        part = array[members, :1].repeat(batch.periods, axis=2) if steady else array[members]
-        return padded(part, survey.dtype)
+        part = array[members, :1] if array.strides[1] == 0 else array[members]
+        return padded(np.broadcast_to(part, (*members.shape, batch.periods)), survey.dtype)
 
     source, excess, table = _demand(survey, packs, room)
     holding = real(batch.holding_cost)
@@ -132,18 +131,16 @@ def _demand(survey: Survey, packs: Packs, room: _Room) -> tuple[Source, np.ndarr
     first, last = survey.first[members], survey.last[members]
     demand = survey.batch.demand.cells(members)
     listed = is_listed(demand, last, cap)
-    start, step, excess = np.zeros((3, *first.shape))
+    (start, step), excess = np.zeros((2, *first.shape), np.int32), np.zeros(first.shape)
     table, used = _aligned_empty(room.entries, survey.dtype), 0
-    if listed.any():
-        first, last = (
-            np.where(listed, end.clip(max=cap[:, None, None]), end) for end in (first, last)
-        )
-        by_lane = listed.reshape(members.size, -1)
-        for (lanes, dates), pmf, beyond in pmfs.parts(
-            survey[members.ravel()], cap.repeat(LANES), by_lane
-        ):
+    pack, lane = np.nonzero(listed.any(axis=2))
+    if len(pack):
+        for end in first, last:
+            np.minimum(end, cap[:, None, None], out=end, where=listed)
+        parts = pmfs.parts(survey[members[pack, lane]], cap[pack], listed[pack, lane])
+        for (which, dates), pmf, beyond in parts:
             table[used : used + pmf.size].reshape(pmf.T.shape)[:] = pmf.T
-            cells = *np.divmod(lanes, LANES), dates
+            cells = pack[which], lane[which], dates
             start[cells], step[cells], excess[cells] = used + np.arange(len(pmf)), len(pmf), beyond
             used += pmf.size
     return Source(first, last, demand.recurrence(), start, step), excess, table

@@ -27,7 +27,9 @@ def strides(survey: Survey, items: np.ndarray, wanted: np.ndarray | bool = True)
     # The last period meets constant rows, which are smoother than any that its own pmf makes.
     following = np.minimum(np.arange(1, periods + 1), periods - 1)
     # No demand damps frequency w by more than variance * (1 - cos w), which gives the first try.
-    which, dates = np.nonzero(wanted & (2 * variance > enough[:, None]))
+    hopeful = wanted & (2 * variance > enough[:, None])
+    # A pack is sampled only if half its periods are.
+    which, dates = np.nonzero(hopeful & (2 * hopeful.sum(axis=1, keepdims=True) >= periods))
     now, later = variance[which, dates], variance[which, following[dates]]
     swings = 1 - np.cos(2 * np.pi / _STRIDES[1:])
     rung = np.searchsorted(1 / swings, now * later / (now + later) / enough[which])

@@ -13,7 +13,7 @@ from rss_jax.solver.evaluate import figures_of
 from rss_jax.solver.methods.exact import GridMethod
 from rss_jax.solver.outsized import Excess, hopeless
 from rss_jax.solver.prices import stand_in
-from rss_jax.solver.scale import ACCURACY, Scale, slices, too_fine
+from rss_jax.solver.scale import ACCURACY, Scale, slices, surely_small, too_fine
 
 _TRIES = ((3e-4, True), (1e-4, False), (1e-5, False))  # The error aimed at; whether to remove.
 _SETTLED = (Status.REDUCED, Status.TARGET_MISSED)
@@ -42,8 +42,11 @@ def _on_some_grid(method: GridMethod, batch: Batch, survey: Survey, options: Opt
     """Solve on a unit grid where that is quick enough, and on a reduced one elsewhere."""
     results, refused = Results.unsolved(len(batch), batch.periods), hopeless(survey)
     options.progress(int(refused.sum()))
-    parts = in_parallel(lambda part: _large(batch[part], survey[part]), pieces(batch))
-    large = np.concatenate(list(parts)) | refused
+    large, doubtful = refused.copy(), np.flatnonzero(~surely_small(survey))
+    parts = [doubtful[part] for part in pieces(batch) if len(doubtful[part])]
+    answers = in_parallel(lambda part: _large(batch[part], survey[part]), parts)
+    for part, flags in zip(parts, answers, strict=True):
+        large[part] |= flags
     small = np.flatnonzero(~large)
     if len(small):
         part = small if large.any() else slice(None)  # A slice copies nothing.

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rss_jax.engine.grids import Grids, feasible, work
+from rss_jax.engine.grids import Grids, feasible, roomiest, surely_feasible, work
 from rss_jax.engine.survey import Survey
 from rss_jax.model import lots
 from rss_jax.model.batch import Batch
@@ -132,6 +132,11 @@ class Scale:
 def too_fine(survey: Survey, grids: Grids) -> np.ndarray:
     """Where a level for every unit would take long."""
     return (work(survey, grids) > _EXACT_WORK) | ~feasible(survey, grids)
+
+
+def surely_small(survey: Survey) -> np.ndarray:
+    """Where no first guess could be `too_fine`."""
+    return surely_feasible(survey, roomiest(survey), _EXACT_WORK)
 
 
 def slices(items: np.ndarray, periods: int) -> list[np.ndarray]:

@@ -105,7 +105,7 @@ def test_padding_adds_under_half_on_the_testbed(items):
 
 
 def test_padding_is_what_the_exported_product_does():
-    """One item, whose 10 periods have pmfs of 5 and of 3 entries, in a round shape of 16 periods."""
+    """One item with 10 pmfs of 5 or 3 entries, which gets a round shape of 16 periods."""
     pmf = np.tile([[0.2] * 5, [0.5, 0.25, 0.25, 0, 0]], (5, 1))
     costs = {"order_cost": 20, "review_cost": 2, "holding_cost": 1, "shortage_cost": 9}
     problem = rss.Problem(rss.Discrete(pmf), **costs)

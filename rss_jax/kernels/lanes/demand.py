@@ -69,7 +69,7 @@ class Demand(NamedTuple):
     taps: jax.Array  # the entries of each phase in use, a multiple of TAPS
     pitch: jax.Array  # from one phase of the pmf to the next
     stride: jax.Array  # a smooth row may be sampled at every so many levels
-    shares: jax.Array  # the total chance of each remainder by `stride`
+    scales: jax.Array  # one over the total chance of each remainder by `stride`
 
 
 def prepared(
@@ -111,7 +111,7 @@ def prepared(
     tails, pmf, shares, _, _ = stepping(top + 1, 1, downward, start)
     closing = _closing_costs(layout, period, tails.cost, least, top, buffers.closing)
     buffers = Buffers(listed, weights, tails, pmf, closing)
-    return Demand(buffers, skipped, taps, pitch, stride, shares)
+    return Demand(buffers, skipped, taps, pitch, stride, 1 / shares)
 
 
 def _fetched(

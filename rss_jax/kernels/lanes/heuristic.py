@@ -133,7 +133,7 @@ def _step(pack: Pack, table: jax.Array, date: jax.Array, state: _State) -> _Stat
     coarse = (sparsest == layout.phases) & (layout.phases > 1) & (date > 0)
 
     state = _expect(pack, period, demand, date, coarse, state._replace(buffers=demand.buffers))
-    cells, minima, choice = _choose(pack, period, demand, date, state)
+    cells, minima, choice = _choose(pack, period, demand, date, coarse, state)
     best, slope = gather(minima, choice), gather(state.slopes, slot + 1 + choice)
     cells, reorder, order_up_to = rows.decide(layout, period, cells, slot, best)
     slopes = put(state.slopes, slot, jnp.where(reorder < 0, slope, 0))
@@ -167,7 +167,7 @@ def _expect(
 
 
 def _choose(
-    pack: Pack, period: Period, demand: Demand, date: jax.Array, state: _State
+    pack: Pack, period: Period, demand: Demand, date: jax.Array, coarse: jax.Array, state: _State
 ) -> tuple[jax.Array, jax.Array, jax.Array]:
     """Put each lane's cheapest row in row 0, in full. Gives the cells, the minima and that row.
 
@@ -198,7 +198,10 @@ def _choose(
         following = cheapest(minima)
         return cells, minima, following, (following != choice).any()
 
-    start = state.cells, state.minima, cheapest(state.minima), jnp.array(True)
+    choice, slot = cheapest(state.minima), pack.slot(date)
+    # Rows that are not coarse are in full already.
+    cells = _collected(pack.layout, state.cells, slot + 1, jnp.where(coarse, -1, choice), slot, 1)
+    start = cells, state.minima, choice, coarse
     return lax.while_loop(lambda carried: carried[3], attempt, start)[:3]
 
 
@@ -211,31 +214,41 @@ def _in_full(
     slopes: jax.Array,
 ) -> jax.Array:
     """Take each lane's chosen row through the period at every level, into row 0."""
-    layout, later = pack.layout, pack.slot(date + 1)
+    layout, later, rough = pack.layout, pack.slot(date + 1), choice == 0
     slope = gather(slopes, later + choice)
+    cells = _collected(layout, cells, later, jnp.where(rough, -1, choice), _SPARE, demand.stride)
+
+    def through(turn: jax.Array, cells: jax.Array) -> jax.Array:
+        """First the smooth rows, and then row 0 if any lane has chosen it."""
+        slots = jnp.where(turn == 0, _SPARE, later), pack.slot(date)
+        strides = jnp.where(turn == 0, demand.stride, 1), 1
+        return rows.expect(layout, demand, cells, slots, slope, strides, rough | (turn == 0))
+
+    return stepping(1 + rough.any().astype(jnp.int32), 1, through, cells)
+
+
+def _collected(
+    layout: Layout,
+    cells: jax.Array,
+    first: jax.Array,
+    choice: jax.Array,
+    target: jax.Array | int,
+    stride: jax.Array | int,
+) -> jax.Array:
+    """Copy every `stride`-th phase of each lane's slot `first + choice`. A choice of -1 is none."""
 
     def collect(carried: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
         cells, left = carried
         row = left.max()
 
         def copy(phase: jax.Array, at: jax.Array, cells: jax.Array) -> jax.Array:
-            theirs, spare = (layout.origin(slot, phase) + at for slot in (later + row, _SPARE))
-            costs = jnp.where(choice[None] == row, tile(cells, theirs), tile(cells, spare))
-            return put(cells, spare, costs)
+            theirs, ours = (layout.origin(slot, phase) + at for slot in (first + row, target))
+            costs = jnp.where(choice[None] == row, tile(cells, theirs), tile(cells, ours))
+            return put(cells, ours, costs)
 
-        return layout.each_tile(demand.stride, copy, cells), jnp.where(left == row, -1, left)
+        return layout.each_tile(stride, copy, cells), jnp.where(left == row, -1, left)
 
-    # Where nothing is sampled, row 0 is like the others.
-    rough = (choice == 0) & (demand.stride > 1)
-    start = cells, jnp.where(rough, -1, choice)
-    cells, _ = lax.while_loop(lambda carried: carried[1].max() >= 0, collect, start)
-
-    def through(turn: jax.Array, cells: jax.Array) -> jax.Array:
-        slots = jnp.where(turn == 0, _SPARE, later), pack.slot(date)
-        strides = jnp.where(turn == 0, demand.stride, 1), 1
-        return rows.expect(layout, demand, cells, slots, slope, strides, rough | (turn == 0))
-
-    return stepping(1 + rough.any().astype(jnp.int32), 1, through, cells)
+    return lax.while_loop(lambda carried: carried[1].max() >= 0, collect, (cells, choice))[0]
 
 
 def _merge(

@@ -19,11 +19,11 @@ from rss_jax.kernels.lanes.tiles import (
     TAPS,
     TILE,
     Layout,
+    by_phase,
     folded,
     gather,
     parts,
     put,
-    stepping,
     tile,
 )
 from rss_jax.kernels.ordering import rounding
@@ -41,15 +41,12 @@ def extended(
     bottom = tile(cells, layout.origin(slot), 1)
     depth = demand.skipped + jnp.where(layout.phases > 1, demand.taps, TILE - 1)
 
-    def one_phase(phase: jax.Array, cells: jax.Array) -> jax.Array:
-        def fill(done: jax.Array, cells: jax.Array) -> jax.Array:
-            at = -TILE - done
-            line = bottom - slope[None] * layout.indices(phase, at).astype(cells.dtype)
-            return put(cells, layout.origin(slot, phase) + at, line)
+    def fill(phase: jax.Array, done: jax.Array, cells: jax.Array) -> jax.Array:
+        at = -TILE - done
+        line = bottom - slope[None] * layout.indices(phase, at).astype(cells.dtype)
+        return put(cells, layout.origin(slot, phase) + at, line)
 
-        return stepping(depth, TILE, fill, cells)
-
-    return stepping(layout.phases, q, one_phase, cells)
+    return by_phase(layout.phases, q, depth, TILE, fill, cells)
 
 
 def expect(
@@ -70,25 +67,22 @@ def expect(
     cells = extended(layout, demand, cells, source, slope, q)
     bottom = tile(cells, layout.origin(source), 1)
 
-    def one_phase(phase: jax.Array, state: tuple[jax.Array, jax.Array]) -> tuple:
-        scale = jnp.where(q > 1, 1 / tile(demand.shares, phase & (q - 1), 1), 1)
-
-        def one_tile(at: jax.Array, state: tuple[jax.Array, jax.Array]) -> tuple:
-            cells, sums = state
-            on_grid = parts(jnp.maximum(at + TILE - demand.skipped, 1), TAPS) * TAPS
-            taps = jnp.where(layout.phases > 1, demand.taps, jnp.minimum(demand.taps, on_grid))
-            sums = _convolved(layout, demand._replace(taps=taps), cells, source, q, phase, at, sums)
-            rest = _beyond(layout, demand, taps, at, bottom, slope[None])
-            closing = tile(demand.buffers.closing, phase * layout.height + at)
-            costs, place = scale * sums + rest + closing, layout.origin(target, phase) + at
-            if lanes is not None:
-                costs = jnp.where(lanes[None], costs, tile(cells, place))
-            return put(cells, place, costs), sums
-
-        return stepping(layout.height, TILE, one_tile, state)
+    def one_tile(phase: jax.Array, at: jax.Array, state: tuple[jax.Array, jax.Array]) -> tuple:
+        cells, sums = state
+        on_grid = parts(jnp.maximum(at + TILE - demand.skipped, 1), TAPS) * TAPS
+        taps = jnp.where(layout.phases > 1, demand.taps, jnp.minimum(demand.taps, on_grid))
+        sums = _convolved(layout, demand._replace(taps=taps), cells, source, q, phase, at, sums)
+        rest = _beyond(layout, demand, taps, at, bottom, slope[None])
+        closing = tile(demand.buffers.closing, phase * layout.height + at)
+        scale = jnp.where(q > 1, tile(demand.scales, phase & (q - 1), 1), 1)
+        costs = scale * sums + rest + closing
+        place = layout.origin(target, phase) + at
+        if lanes is not None:
+            costs = jnp.where(lanes[None], costs, tile(cells, place))
+        return put(cells, place, costs), sums
 
     sums = jnp.zeros((TILE, LANES), cells.dtype)
-    return stepping(layout.phases, written, one_phase, (cells, sums))[0]
+    return layout.each_tile(written, one_tile, (cells, sums))[0]
 
 
 def _beyond(
@@ -117,20 +111,16 @@ def _convolved(
 ) -> jax.Array:
     """For a tile of this phase, the sum of chances times costs. It overwrites `sums`."""
 
-    def from_phase(read: jax.Array, sums: jax.Array) -> jax.Array:
+    def add(read: jax.Array, done: jax.Array, sums: jax.Array) -> jax.Array:
         chances = ((phase - read) & (layout.phases - 1)) * demand.pitch
         nearest = layout.origin(slot, read) + at - demand.skipped - (phase < read)
+        pmf = tile(demand.buffers.pmf, chances + done, TAPS)
+        near = tile(cells, nearest - done - (TAPS - 1), TILE + TAPS - 1)
+        terms = [pmf[k : k + 1] * near[TAPS - 1 - k : len(near) - k] for k in range(TAPS)]
+        # Added one by one to the total, a long tail's terms would each round to nothing.
+        return jnp.where(read + done > 0, sums, 0) + sum(terms[1:], terms[0])
 
-        def add(done: jax.Array, sums: jax.Array) -> jax.Array:
-            pmf = tile(demand.buffers.pmf, chances + done, TAPS)
-            near = tile(cells, nearest - done - (TAPS - 1), TILE + TAPS - 1)
-            terms = [pmf[k : k + 1] * near[TAPS - 1 - k : len(near) - k] for k in range(TAPS)]
-            # Added one by one to the total, a long tail's terms would each round to nothing.
-            return jnp.where(read + done > 0, sums, 0) + sum(terms[1:], terms[0])
-
-        return stepping(demand.taps, TAPS, add, sums)
-
-    return stepping(layout.phases, q, from_phase, sums)
+    return by_phase(layout.phases, q, demand.taps, TAPS, add, sums)
 
 
 def least(layout: Layout, cells: jax.Array, slot: jax.Array, coarse: jax.Array | None) -> jax.Array:

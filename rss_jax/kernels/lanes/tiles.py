@@ -49,11 +49,26 @@ class Layout(NamedTuple):
 
     def each_tile(self, stride: jax.Array | int, body: Callable[..., Any], state: Any) -> Any:
         """Apply `body(phase, at, state)` to the tiles of every `stride`-th phase."""
+        return by_phase(self.phases, stride, self.height, TILE, body, state)
 
-        def one_phase(phase: jax.Array, state: Any) -> Any:
-            return stepping(self.height, TILE, lambda at, state: body(phase, at, state), state)
 
-        return stepping(self.phases, stride, one_phase, state)
+def by_phase(
+    phases: jax.Array,
+    stride: jax.Array | int,
+    end: jax.Array,
+    step: int,
+    body: Callable[..., Any],
+    state: Any,
+) -> Any:
+    """`stepping` within every `stride`-th phase. Entering a loop is dear, so this is one loop."""
+
+    def turn(now: tuple[jax.Array, jax.Array, Any]) -> tuple[jax.Array, jax.Array, Any]:
+        phase, at, _ = now
+        more = at + step < end
+        return jnp.where(more, phase, phase + stride), jnp.where(more, at + step, 0), body(*now)
+
+    start = jnp.int32(0), jnp.int32(0), state
+    return lax.while_loop(lambda now: now[0] < phases, turn, start)[2]
 
 
 def stepping(end: jax.Array, step: jax.Array | int, body: Callable[..., Any], state: Any) -> Any:

@@ -188,7 +188,7 @@ class MatchedCounts(NegativeBinomial):
         return self.sd**2 < self.mean * (1 - 1e-9)
 
     def moments(self) -> Pair:
-        fraction = self.mean % 1
+        fraction = self.mean - np.floor(self.mean)
         variance = np.maximum(self.sd**2, fraction * (1 - fraction))
         return self.mean, np.where(self.mean > 0, variance, 0)
 
