@@ -45,8 +45,8 @@ def _on_some_grid(method: GridMethod, batch: Batch, survey: Survey, options: Opt
     large, doubtful = refused.copy(), np.flatnonzero(~surely_small(survey))
     parts = [doubtful[part] for part in pieces(batch) if len(doubtful[part])]
     answers = in_parallel(lambda part: _large(batch[part], survey[part]), parts)
-    for part, flags in zip(parts, answers, strict=True):
-        large[part] |= flags
+    for items, flags in zip(parts, answers, strict=True):
+        large[items] |= flags
     small = np.flatnonzero(~large)
     if len(small):
         part = small if large.any() else slice(None)  # A slice copies nothing.
