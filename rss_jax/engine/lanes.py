@@ -19,6 +19,7 @@ from rss_jax.kernels.lanes import heuristic
 from rss_jax.kernels.lanes.demand import Source
 from rss_jax.kernels.lanes.tiles import LANES, Layout
 
+_LEAST_CELLS = 6e6  # Levels times rows times periods. A smaller job compiles sooner without lanes.
 _LEAST_PERIODS = 64
 _STEPS_A_CALL = 2048  # Packs times periods.
 _ENTRIES_A_PMF = 64  # The room in a call's table, on average.
@@ -44,15 +45,19 @@ class _Room(NamedTuple):
         return self.packs * self.periods * LANES * _ENTRIES_A_PMF
 
 
-def run(survey: Survey, grids: Grids, items: np.ndarray) -> tuple[np.ndarray, Iterator[Chunk]]:
-    """Those of these items that lanes suit, and the heuristic's answers for them.
+def suited(survey: Survey, grids: Grids, plain: np.ndarray) -> np.ndarray:
+    """Which of the items with no supply terms to try in lanes: none, if that would not pay."""
+    machine, items = Machine.current(), np.flatnonzero(plain & ~survey.loses_sales)
+    cells = grids.levels[items].astype(float) @ grids.rows[items] * survey.batch.periods
+    one_cpu = not machine.wide and len(machine.devices) == 1
+    return items if one_cpu and cells >= _LEAST_CELLS else items[:0]
 
-    The items must have backorders and no further terms.
-    """
-    machine = Machine.current()
-    if machine.wide or len(machine.devices) > 1 or not len(items):
-        return items[:0], iter(())
-    room = _Room.of(survey.batch.periods)
+
+def run(survey: Survey, grids: Grids, items: np.ndarray) -> tuple[np.ndarray, Iterator[Chunk]]:
+    """Those of these `suited` items that fit a pack, and the heuristic's answers for them."""
+    if not len(items):
+        return items, iter(())
+    machine, room = Machine.current(), _Room.of(survey.batch.periods)
     packs = packs_of(survey, grids, items, room.entries)
 
     def solve(call: Packs) -> Chunk:

@@ -44,9 +44,8 @@ def packs_of(survey: Survey, grids: Grids, items: np.ndarray, most_entries: int)
         stride[part] = strides(survey, part, wanted=last <= cap)
         width[part] = (np.minimum(last, cap) - np.minimum(first, cap) + 1).mean(axis=1)
 
-    items = items[
-        (grids.rows[items] <= tiles.MOST_ROWS) & (grids.levels[items] <= tiles.MOST_LEVELS)
-    ]
+    small = (grids.rows <= tiles.MOST_ROWS) & (grids.levels <= tiles.MOST_LEVELS)
+    items = items[small[items]]
     list(in_parallel(measure, [items[part] for part in pieces(survey.batch) if len(items[part])]))
     items = _sorted(items, grids.take(items), width[items], stride[items])
     members = np.append(items, items[-1:].repeat(-len(items) % LANES)).reshape(-1, LANES)
@@ -75,39 +74,46 @@ def _sorted(items: np.ndarray, grids: Grids, width: np.ndarray, stride: np.ndarr
 
 
 def _measured(survey: Survey, grids: Grids, members: np.ndarray, stride: np.ndarray) -> Packs:
+    """The packs with these members. A pack's phases are its median stride."""
     rows, lowest = grids.rows[members].max(axis=1), grids.lowest[members].min(axis=1)
     needed = grids.top[members].max(axis=1) - lowest + 1
     stride = stride[members].min(axis=1).astype(np.int64)
     phases = np.sort(stride, axis=1)[:, (stride.shape[1] - 1) // 2]
-    stride = np.minimum(stride, phases[:, None])
+    stride, phased = np.minimum(stride, phases[:, None]), phases > 1
     # The top level is one of phase 0, whose minimum is judged by the entry above it too.
-    spare = phases > 1
-    height = _rounded(-(-(needed - 1) // phases) + 1 + spare, TILE)
-    levels, cap = phases * (height - 1 - spare) + 1, phases * height
+    height = _rounded(-(-(needed - 1) // phases) + 1 + phased, TILE)
+    levels, cap = phases * (height - 1 - phased) + 1, phases * height
 
-    first, last = survey.first[members], survey.last[members]
+    least, greatest, entries = _demand_limits(survey, members, cap)
+    below = np.where(phased, greatest.max(axis=1) // phases + TAPS + 1, least.max(axis=1) + TILE)
+    layout = Layout(lowest, levels, phases, height, _rounded(below, TILE))
+    span = greatest - least
+    fits = cap <= tiles.MOST_LEVELS
+    fits &= slots(rows) * phases * (layout.margin + height) < tiles.MOST_CELLS
+    fits &= span.max(axis=1) + phases * (TAPS + 1) + TILE <= tiles.MOST_TAPS
+    return Packs(members, rows, layout, stride, entries, _work(layout, rows, span, stride), fits)
+
+
+def _demand_limits(
+    survey: Survey, members: np.ndarray, cap: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The least and greatest demand by pack and period, and by pack the room for listed pmfs."""
+    first, last = np.minimum(survey.first[members], cap[:, None, None]), survey.last[members]
     listed = is_listed(survey.batch.demand.cells(members), last, cap)
     entries = np.zeros(len(members), np.int64)
     if listed.any():
-        last = np.where(listed, last.clip(max=cap[:, None, None]), last)
+        np.minimum(last, cap[:, None, None], out=last, where=listed)
         # `pmfs.parts` makes a pmf at most twice as wide as it is, or one block.
         entries = (np.maximum(2 * (last - first + 1), BLOCK) * listed).sum(axis=(1, 2))
-    least, greatest = np.minimum(first.min(axis=1), cap[:, None]), last.max(axis=1)
-    reach = np.where(spare[:, None], greatest, np.minimum(greatest, least + cap[:, None] // 2))
-    below = np.where(spare, greatest.max(axis=1) // phases + TAPS + 1, least.max(axis=1) + TILE)
-    margin = _rounded(below, TILE)
+    return first.min(axis=1), last.max(axis=1), entries
 
-    fits = (cap <= tiles.MOST_LEVELS) & (
-        slots(rows) * phases * (margin + height + 1.0) < tiles.MOST_CELLS
-    )
-    fits &= (greatest - least).max(axis=1) + phases * (TAPS + 1) + TILE <= tiles.MOST_TAPS
-    # With a stride of q, a row costs 1 / q of a whole convolution, and at best 1 / q of that.
-    share = np.where(
-        stride == phases[:, None], (rows[:, None] / stride + 2) / stride, rows[:, None] / stride + 1
-    )
-    work = LANES * cap * ((reach - least + 2 * TAPS) * share).sum(axis=1)
-    layout = Layout(lowest, levels, phases, height, margin)
-    return Packs(members, rows, layout, stride, entries, work, fits)
+
+def _work(layout: Layout, rows: np.ndarray, span: np.ndarray, stride: np.ndarray) -> np.ndarray:
+    phases, levels, rows = layout.phases[:, None], layout.levels[:, None], rows[:, None]
+    taps = np.where(phases > 1, span, np.minimum(span, levels // 2)) + 2 * TAPS
+    # Sampling leaves 1 / q of a row's convolution, and a coarse grid 1 / q of that.
+    convolutions = np.where(stride == phases, (rows / stride + 2) / stride, rows / stride + 1)
+    return LANES * (levels * taps * convolutions).sum(axis=1)
 
 
 def _rounded(values: np.ndarray, unit: int) -> np.ndarray:

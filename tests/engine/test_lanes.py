@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import rss_jax as rss
+from benchmarks import speed
 from rss_jax.engine import lanes, strides
 from rss_jax.engine.survey import Survey
 from rss_jax.model.batch import Batch
@@ -11,6 +12,7 @@ from rss_jax.model.demand.parametric import MatchedCounts
 from rss_jax.reference.heuristic import k_convex_sdp
 from rss_jax.reference.inventory import Inventory
 
+LEAST_CELLS = lanes._LEAST_CELLS
 FAMILIES = {
     "poisson": lambda mean, sd: rss.Poisson(mean),
     "normal": rss.Normal,
@@ -47,9 +49,10 @@ def test_demand_that_may_be_ragged_is_not_sampled():
     assert (strides.strides(Survey.of(Batch.of(problem)), np.arange(1)) == 1).all()
 
 
-@pytest.fixture
+@pytest.fixture(autouse=True)
 def packs(monkeypatch):
-    """The packs of each call that the kernel gets."""
+    """Use lanes however small the job, and keep the packs of each call."""
+    monkeypatch.setattr(lanes, "_LEAST_CELLS", 0)
     inputs, calls = lanes._inputs, []
 
     def spy(survey, call, room):
@@ -153,6 +156,16 @@ def test_listed_pmfs_share_a_pack_with_recurrences(packs):
     assert packs[0].entries[0] > 0
 
 
+@pytest.mark.parametrize("cost", ["holding_cost", "shortage_cost", "order_cost"])
+def test_a_cost_of_zero_leaves_only_ties(cost):
+    demand = rss.Poisson(np.outer([0, 0.3, 4, 40], [1, 0, 1.2, 0.8, 1]))
+    costs = {"order_cost": 30, "review_cost": 2, "holding_cost": 1, "shortage_cost": 7} | {cost: 0}
+    problem = rss.Problem(demand, **costs)
+    solution = rss.solve(problem, "heuristic")
+    expected = [k_convex_sdp(Inventory(Batch.of(problem)[i])).cost for i in range(4)]
+    np.testing.assert_allclose(solution.expected_cost, expected, rtol=1e-6, atol=1e-6)
+
+
 def test_unlike_items_get_the_reference_cost_from_one_program(packs, monkeypatch):
     monkeypatch.setattr(lanes, "_WORK_A_CALL", 1e6)
     assert_is_the_papers_heuristic(mixed_catalogue(70, 9), 2e-6)
@@ -175,5 +188,20 @@ def test_an_item_gets_the_same_policy_whatever_shares_its_pack():
 def test_an_item_too_large_for_the_buffers_is_solved_by_itself(packs):
     mean = np.array([[3.0], [0.02]]).repeat(130, axis=1)
     costs = {"order_cost": [5, 400], "review_cost": 1, "holding_cost": 1, "shortage_cost": 9}
-    assert_is_the_papers_heuristic(rss.Problem(rss.Poisson(mean), **costs), 2e-6)
+    problem = rss.Problem(rss.Poisson(mean), **costs)
+    assert_is_the_papers_heuristic(problem, 2e-6)
     assert set(np.concatenate([call.items for call in packs]).ravel()) == {0}
+    packs.clear()
+    assert_is_the_papers_heuristic(Batch.of(problem)[1:].problem(), 2e-6)
+    assert not packs
+
+
+def test_only_a_large_job_goes_into_lanes_and_it_gets_the_same_answers(packs, monkeypatch):
+    monkeypatch.setattr(lanes, "_LEAST_CELLS", LEAST_CELLS)
+    batch = Batch.of(speed.problem(**speed.draws(400, 13)))
+    few = rss.solve(batch[:10].problem(), "heuristic")
+    assert not packs
+    many = rss.solve(batch.problem(), "heuristic")
+    assert packs
+    np.testing.assert_allclose(many.expected_cost[:10], few.expected_cost, rtol=1e-6)
+    np.testing.assert_array_equal(many.policy.order_up_to[:10], few.policy.order_up_to)

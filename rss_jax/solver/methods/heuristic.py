@@ -27,7 +27,7 @@ def first_policies(survey: Survey, options: Options) -> Incumbents:
     plain = fits & ~has_extras(survey.batch)
     pending = ~plain
     # The quick kernels come first. A guess that fails in them is usually a near miss.
-    items, untried = np.flatnonzero(plain & ~survey.loses_sales), plain.copy()
+    items, untried = lanes.suited(survey, grids, plain), plain.copy()
     for growth in _GROWTH_IN_LANES:
         taken, chunks = lanes.run(survey, grids, items)
         untried[taken], pending[taken] = False, False
