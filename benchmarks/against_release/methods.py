@@ -13,11 +13,13 @@ import numpy as np
 from benchmarks.against_release.bench import HERE, Bench, Side
 from benchmarks.against_release.commands import COLUMNS, compare
 from benchmarks.measuring import header, row, timed, vn2, vn2_arrays
+from rss_jax.common.wording import counted
 
 TESTBED = 10_000, 52
 DEARER = {"order_cost": 5, "shortage_cost": 4}
 """Factors on VN2's costs."""
 
+_SECONDS_AN_ITEM = 6  # With those costs. Release 0.1.0 can take minutes over one.
 _LONG = 60  # Seconds past which a first call stands as the only run: compiling is little of it.
 
 Arrays = dict[str, np.ndarray]
@@ -25,8 +27,9 @@ Figures = dict[str, float]
 
 
 @contextmanager
-def _solver(side: Side, arrays: Path, method: str) -> Iterator[Callable[[], Figures]]:
-    command = [sys.executable, "-P", Path(__file__).with_name("solving.py"), arrays, method]
+def _solver(side: Side, arrays: Path, options: dict) -> Iterator[Callable[[], Figures]]:
+    script = Path(__file__).with_name("solving.py")
+    command = [sys.executable, "-P", script, arrays, json.dumps(options)]
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
     with subprocess.Popen(
         command, cwd=side.folder, env=side.environment, text=True, **pipes
@@ -35,20 +38,20 @@ def _solver(side: Side, arrays: Path, method: str) -> Iterator[Callable[[], Figu
         def solve() -> Figures:
             print(file=child.stdin, flush=True)
             if not (line := child.stdout.readline()):
-                raise SystemExit(f"The {side.folder.name} side failed in method {method!r}.")
+                raise SystemExit(f"The {side.folder.name} side failed with {options}.")
             return json.loads(line)
 
         yield solve
 
 
 def _take_turns(
-    bench: Bench, arrays: Arrays, method: str, *others: Callable[[], Figures], runs: int = 0
+    bench: Bench, arrays: Arrays, options: dict, *others: Callable[[], Figures], runs: int = 0
 ) -> list[list[Figures]]:
     """The runs of the release, of this checkout, and of each of the others."""
     path = bench.scratch / "problem.npz"
     np.savez(path, **arrays)
     with ExitStack() as stack:
-        works = [stack.enter_context(_solver(side, path, method)) for side in bench.sides]
+        works = [stack.enter_context(_solver(side, path, options)) for side in bench.sides]
         works += others
         firsts, later = [work() for work in works], [[] for _ in works]
         for _ in range(runs or bench.runs):
@@ -79,7 +82,7 @@ def _report(title: str, sides: list[list[Figures]], goal: object, **goals: str) 
 
 
 def heuristic(bench: Bench) -> None:
-    sides = _take_turns(bench, vn2_arrays(bench.tables(10)), "heuristic")
+    sides = _take_turns(bench, vn2_arrays(bench.tables(10)), {"method": "heuristic"})
     _report('`"heuristic"` on ten copies of VN2', sides, 3)
 
 
@@ -92,7 +95,9 @@ def testbed(bench: Bench) -> None:
     others = (lambda work=work: {"seconds": timed(work)[0]} for work in in_c.values())
     # The runs are short, and more of them are needed to find the machine at its fastest.
     runs = 3 * bench.runs
-    sides = _take_turns(bench, bed | {"holding_cost": 1}, "heuristic", *others, runs=runs)
+    sides = _take_turns(
+        bench, bed | {"holding_cost": 1}, {"method": "heuristic"}, *others, runs=runs
+    )
     name = f'`"heuristic"` on {items:,} items of the testbed, in seconds'
     header(name, "Release", "Now", "C", "Release against C", "Now against C", "Goal")
     for name, pick in (f"Median of {runs}", median), ("Each side's fastest", min):
@@ -103,12 +108,12 @@ def testbed(bench: Bench) -> None:
 
 
 def auto(bench: Bench) -> None:
-    sides = _take_turns(bench, vn2_arrays(bench.tables()), "auto")
+    sides = _take_turns(bench, vn2_arrays(bench.tables()), {"method": "auto"})
     _report("The default method on VN2", sides, 1, gap="under 0.5%", proven="")
 
 
 def optimal(bench: Bench) -> None:
-    sides = _take_turns(bench, vn2_arrays(bench.tables()), "optimal")
+    sides = _take_turns(bench, vn2_arrays(bench.tables()), {"method": "optimal"})
     _report('`"optimal"` on VN2', sides, 5, gap="", proven="as many")
 
 
@@ -116,8 +121,11 @@ def dearer(bench: Bench) -> None:
     arrays = {name: values[::20] for name, values in vn2_arrays(bench.tables()).items()}
     arrays |= {name: factor * arrays[name] for name, factor in DEARER.items()}
     costs = " and ".join(f"{factor} times the `{name}`" for name, factor in DEARER.items())
-    title = f'`"optimal"` on {len(arrays["mean"])} items of VN2, with {costs}'
-    _report(title, _take_turns(bench, arrays, "optimal"), "", gap="", proven="")
+    items = len(arrays["mean"])
+    limit = _SECONDS_AN_ITEM * items
+    sides = _take_turns(bench, arrays, {"method": "optimal", "time_limit": limit})
+    title = f'`"optimal"` on {counted(items, "item")} of VN2, with {costs}, for up to {limit} s'
+    _report(title, sides, "", gap="", proven="")
 
 
 def padding(bench: Bench) -> None:

@@ -1,6 +1,6 @@
 """A child that solves one problem whenever it is asked, with whichever checkout is on its path.
 
-    python solving.py ARRAYS.npz METHOD
+    python solving.py ARRAYS.npz OPTIONS_AS_JSON
 
 It prints a line of figures for each line that it reads.
 """
@@ -19,13 +19,13 @@ except ImportError:  # Release 0.1.0
     from rss_jax.model.demand import MatchedCounts
 
 
-def main(path: str, method: str) -> None:
+def main(path: str, options: str) -> None:
     terms, solve = dict(np.load(path)), rss.solve
     mean, sd = terms.pop("mean"), terms.pop("sd", None)
     for _ in sys.stdin:
         start = perf_counter()
         demand = rss.Poisson(mean) if sd is None else MatchedCounts(mean, sd)
-        solution = solve(rss.Problem(demand, **terms), method)
+        solution = solve(rss.Problem(demand, **terms), **json.loads(options))
         figures = {
             "seconds": perf_counter() - start,
             "cost": solution.expected_cost.sum(),
