@@ -34,5 +34,8 @@ def keep_out(package: str) -> None:
     sys.meta_path.insert(0, _Refusal)
 
 
-def let_in(package: str) -> None:
+def let_in(package: str) -> bool:
+    """Undo `keep_out`, and say whether there was anything to undo."""
+    was_out = package in _kept_out
     _kept_out.discard(package)
+    return was_out

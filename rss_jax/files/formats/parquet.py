@@ -29,9 +29,9 @@ def read_parquet(name: str, data: bytes) -> Table:
 
 def _with_pandas() -> None:
     """Periods and nanoseconds need it. Arrow looks for it again only if asked to convert."""
-    let_in("pandas")
-    with suppress(ImportError):
-        pa.array([0]).to_pandas()
+    if let_in("pandas"):
+        with suppress(ImportError):
+            pa.array([0]).to_pandas()
 
 
 def write_parquet(table: pa.Table, file: IO[bytes]) -> None:
