@@ -49,7 +49,7 @@ class _Step(NamedTuple):
 def search(item: Item, scope: Scope, levels: int, capacity: int) -> Found:
     """The arrays have room to keep `capacity` rows, which is at least the scope's width."""
     way: Any = in_turn if item.periods.wide is None else at_once
-    probes = probe_count(capacity)
+    probes = probe_count(levels, capacity)
 
     def step(state: _State, now: tuple) -> tuple[_State, Any]:
         period, barred, required, likely = now

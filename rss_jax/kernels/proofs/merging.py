@@ -20,8 +20,8 @@ _SPARSE = 3  # Probes that lie between the likely levels and the top.
 _AT_ONCE = 8  # Probes that one turn of a loop adds up.
 
 
-def probe_count(capacity: int) -> int:
-    return 32 if capacity <= 1024 else 64
+def probe_count(levels: int, capacity: int) -> int:
+    return 64 if levels > 64 and capacity > 1024 else 32
 
 
 class Probes(NamedTuple):

@@ -20,11 +20,13 @@ from rss_jax.solver.methods.heuristic import offer_heuristic
 from rss_jax.solver.methods.incumbents import Incumbents
 
 FIRST_WIDTH = 64
-WIDTHS = (1024, 8192, 65536)
-"""The most rows in the later searches. Each is a compiled program."""
+WIDTHS = (1024, 65536)
+"""The most rows in the later searches. Each is a compiled program, and spare room costs little."""
 
+_WIDE_WIDTHS = (256, 1024, 4096, 16384)  # An accelerator pays for all the room that it is given.
 _SAFE_HARM = 0.25  # Of the tolerance. Merges that do this much harm leave about half of it as gap.
 _FIRST_HARM = 0.01  # Of the adaptive bound's gap, in the search that follows it.
+_WIDE_GAP = 0.03  # A wider one counts as this.
 _GAP_POWER = 1.25  # A gap falls about as this power of the harm that is allowed.
 _LEAST_CUT, _MOST_CUT = 2, 8  # What a round divides that harm by.
 _COPIES = 4  # Of the rows, alive at once in a step of the search.
@@ -47,7 +49,7 @@ class Search:
         self.review = best.rules.review.copy()  # the last plan found
         self.width = np.zeros(len(among), np.int64)  # the most rows that its search kept
         self.crowded = np.zeros(len(among), bool)  # whether that search lacked room
-        self.harmless = _SAFE_HARM * options.tolerance * self._period_cost()
+        self.harmless = self._safe_harm()
         self.likely = _likely_levels(best)
         self.top = _highest_probed(best)
         self.first_width = _first_width(best)
@@ -67,7 +69,10 @@ class Search:
         due = self.open & ~self._proven()
         options.progress(0.7 * (self.open & ~due).sum())
         gap = np.where(due, best.cost, 0) - np.where(due, best.bound, 0)
-        self.harmless = np.maximum(self.harmless, _FIRST_HARM * gap / best.survey.batch.periods)
+        harm = _FIRST_HARM * np.minimum(
+            gap / best.survey.batch.periods, _WIDE_GAP * self._period_cost()
+        )
+        self.harmless = np.maximum(self.harmless, harm)
         for chunk in self._run(due, self._scope(self.first_width), rows, top=padded):
             self._take(chunk)
             options.progress(0.7 * len(chunk.items))
@@ -75,15 +80,16 @@ class Search:
 
     def finish(self, options: Options) -> None:
         """Rounds of ever closer searches, until each item is proven or given up."""
+        widths = _WIDE_WIDTHS if Machine.current().wide else WIDTHS
         rung = np.zeros(len(self.open), np.int64)
         share = np.ones(len(self.open))  # of each item's progress, still to be told
         self.open &= ~self._proven()
         self.crowded[:] = False
         while self.open.any():
             rows = self._tighten()
-            rung = np.maximum(rung + self.crowded, np.searchsorted(WIDTHS[:-1], rows))
-            self._close(rung >= len(WIDTHS), Status.MEMORY_LIMIT)
-            width = np.take(WIDTHS, rung, mode="clip")
+            rung = np.maximum(rung + self.crowded, np.searchsorted(widths[:-1], rows))
+            self._close(rung >= len(widths), Status.MEMORY_LIMIT)
+            width = np.take(widths, rung, mode="clip")
             width = self._within_limits(width, rows)
             gap, searched, regridded = self.best.gap(), *np.zeros((2, len(rung)), bool)
             options.progress(share[~self.open].sum())
@@ -115,6 +121,11 @@ class Search:
             np.abs(np.where(best.solved, best.cost + best.settled, 0)) / best.survey.batch.periods
         )
 
+    def _safe_harm(self) -> np.ndarray:
+        return np.maximum(
+            _SAFE_HARM * self.options.tolerance * self._period_cost(), self._least_harm()
+        )
+
     def _least_harm(self) -> np.ndarray:
         """Any less is lost in rounding."""
         return np.finfo(self.best.survey.dtype).eps * self._period_cost()
@@ -124,8 +135,12 @@ class Search:
         aim = max(self.options.tolerance / 2, 1e-30)
         excess = np.where(self.open, np.nan_to_num(self.best.gap(), posinf=1), 0) / aim
         cut = np.clip(np.maximum(excess, 0) ** (1 / _GAP_POWER), _LEAST_CUT, _MOST_CUT)
-        self.harmless = np.maximum(self.harmless / cut, self._least_harm())
-        return self.width * cut
+        # The safe harm usually does, so it is tried with enough room before any less is.
+        safe = self._safe_harm()
+        untried = self.crowded | (self.harmless > _LEAST_CUT * safe)
+        least = np.where(untried, np.minimum(safe, self.harmless), self._least_harm())
+        before, self.harmless = self.harmless, np.maximum(self.harmless / cut, least)
+        return self.width * np.sqrt(np.divide(before, self.harmless, out=cut, where=before > 0))
 
     def _within_limits(self, width: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """Give up the items whose next search would pass a limit, and fit the others' widths."""
