@@ -14,6 +14,7 @@ from rss_jax.engine import devices
 from rss_jax.engine.packing import Kind, general, kinds, pack
 from rss_jax.engine.survey import Survey
 from rss_jax.kernels import programs
+from rss_jax.kernels.backward import Plan
 from rss_jax.kernels.forward import Blend
 from rss_jax.kernels.item import Rules, Wide
 from rss_jax.kernels.proofs import programs as proofs
@@ -121,6 +122,7 @@ def test_the_lowering_check_sees_faults(float64):
         "heuristic",
         "quick_heuristic",
         "search",
+        "reweighting",
         "flows",
     ],
 )
@@ -136,6 +138,7 @@ def test_every_kernel_lowers_for_cuda_and_tpu(name, terms):
     scope = Scope(index > 0, index > 0, index, item.end, item.end, real[:, 0], item.end > 0)
     extra = {
         "search": (scope,),
+        "reweighting": (Plan(rules, real[:, 0]), real[:, 0]),
         "flows": (rules, Blend(real[:, 0], real, real) if terms == "all" else None),
     }.get(name, ())
 

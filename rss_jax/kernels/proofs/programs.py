@@ -1,4 +1,4 @@
-"""The search as it gets compiled, in the form of `kernels/programs.py`."""
+"""The search and what backs it up, as they get compiled, in the form of `kernels/programs.py`."""
 
 import jax
 import jax.numpy as jnp
@@ -6,6 +6,7 @@ from jax import lax
 
 from rss_jax.kernels.backward import Plan, base_cost
 from rss_jax.kernels.demand_step import expect
+from rss_jax.kernels.improve import improve
 from rss_jax.kernels.item import Item, Period, Row, Rules, select
 from rss_jax.kernels.lead_time import without_lead_time
 from rss_jax.kernels.ordering import decide
@@ -23,6 +24,14 @@ def search(item: Item, scope: Scope, levels: int, rows: int) -> tuple[frontier.F
         return found, None
     plan = _with_best_levels(item, found.review, levels)
     return found, plan._replace(cost=plan.cost + fixed_cost)
+
+
+def reweighting(item: Item, plan: Plan, enough: jax.Array, levels: int, rows: int) -> Plan:
+    """The plan, improved until it costs no more than `enough`."""
+    item, fixed_cost = without_lead_time(item, levels)
+    plan = plan._replace(cost=plan.cost - fixed_cost)
+    plan = improve(item, plan, enough - fixed_cost, levels, rows)
+    return plan._replace(cost=plan.cost + fixed_cost)
 
 
 def _with_best_levels(item: Item, review: jax.Array, levels: int) -> Plan:

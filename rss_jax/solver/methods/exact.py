@@ -5,20 +5,23 @@ from collections.abc import Callable
 import numpy as np
 
 from rss_jax.engine.devices import Machine
-from rss_jax.engine.grids import feasible, first_guess
+from rss_jax.engine.grids import feasible, first_guess, fitted
 from rss_jax.engine.rehearsal import rehearsing
+from rss_jax.engine.runner import run
 from rss_jax.engine.survey import Survey
+from rss_jax.kernels.proofs import programs
 from rss_jax.model.batch import Batch
 from rss_jax.model.lots import has_lots
 from rss_jax.model.options import Options
 from rss_jax.model.results import Results
 from rss_jax.model.solution import Status
-from rss_jax.solver.methods.frontier import Search, search_once
+from rss_jax.solver.methods.frontier import Search
 from rss_jax.solver.methods.heuristic import first_policies
 from rss_jax.solver.methods.incumbents import Incumbents
 from rss_jax.solver.methods.tuning import effort_of, tune
 
 _FLOAT64 = np.dtype(np.float64)
+_DOUBTFUL_GAP = 1.5e-3  # A search that leaves a wider gap has often missed a better plan.
 _ROUNDING_GAP = 2e-3  # A gap below this may be nothing but the allowance for float32.
 
 
@@ -54,9 +57,11 @@ def planned(survey: Survey, options: Options) -> Incumbents:
     """Policies for a stand-in, which a local search will correct. A proof would be wasted."""
     best = first_policies(survey, options)
     if options.method != "heuristic":
-        # A cap on orders can leave a plan with lots too far from the best for a local search.
-        which = ~has_lots(survey.batch) | np.isfinite(survey.batch.max_order)
-        search_once(best, best.solved & which, options.quiet())
+        _reweight(best, best.solved & ~has_lots(survey.batch), options.quiet())
+        # A cap on orders can leave the plan too far from the best for a local search.
+        capped = best.solved & np.isfinite(survey.batch.max_order)
+        if capped.any():
+            Search(best, capped, options).start(options.quiet())
     return best
 
 
@@ -65,7 +70,7 @@ def lower_bound(batch: Batch, options: Options) -> np.ndarray:
     if options.method == "optimal":
         return solve_optimal(batch, Survey.of(batch), options).lower_bound
     best = first_policies(Survey.of(batch), options.quiet())
-    search_once(best, best.solved, options.quiet())
+    Search(best, best.solved, options).bound(options.quiet())
     return best.results(options.tolerance).lower_bound
 
 
@@ -89,15 +94,19 @@ def _auto(batch: Batch, survey: Survey, options: Options) -> Results:
 
 
 def _first_round(survey: Survey, options: Options) -> tuple[Incumbents, Search]:
-    """The heuristic, a narrow search, and a local search for the items with lots."""
-    tuning = 0.6 if has_lots(survey.batch).any() else 0
+    """The heuristic and a narrow search. Reweighting follows, or with lots a local search."""
+    lots = has_lots(survey.batch)
+    planning, searching, polishing = (0.15, 0.25, 0.6) if lots.any() else (0.25, 0.65, 0.1)
     with rehearsing(lambda: _search_without_policies(survey), survey.mean.size):
-        best = first_policies(survey, options.phase(0.3 * (1 - tuning)))
+        best = first_policies(survey, options.phase(planning))
         search = Search(best, best.solved, options)
-        search.start(options.phase(0.7 * (1 - tuning)))
-    options.phase(0.7 * (1 - tuning)).progress(int((~best.solved).sum()))
+        search.start(options.phase(searching))
+    options.phase(searching).progress(int((~best.solved).sum()))
+    doubtful = best.solved & ~lots & (best.gap() > max(_DOUBTFUL_GAP, options.tolerance))
+    options.phase(polishing).progress(int((~doubtful & ~lots).sum()))
+    _reweight(best, doubtful, options.phase(polishing))
     _tune_lots(best, "auto", options.tolerance)
-    options.phase(tuning).progress(len(survey))
+    options.phase(polishing).progress(int(lots.sum()))
     return best, search
 
 
@@ -106,7 +115,20 @@ def _search_without_policies(survey: Survey) -> None:
     survey, _ = survey.without_surplus()
     best = Incumbents.none(survey, first_guess(survey), np.zeros(len(survey)))
     best.rules.review[:], best.cost[:] = True, 0
-    search_once(best, feasible(survey, best.grids), Options())
+    Search(best, feasible(survey, best.grids), Options()).bound(Options())
+
+
+def _reweight(best: Incumbents, which: np.ndarray, options: Options) -> None:
+    """Improve these items' policies, until one is within the tolerance of its bound."""
+    if not which.any():
+        return
+    grids, plan = fitted(best.survey, best.grids, best.rules), best.plan()
+    enough = (best.bound + options.tolerance / 2 * np.abs(plan.cost)).astype(plan.cost.dtype)
+    items = np.flatnonzero(which)
+    for chunk in run(programs.reweighting, best.survey, grids, items, plan, enough, passes=4):
+        best.offer(chunk.items, chunk.grids, chunk.output)
+        best.hold(chunk.items, chunk.grids.lowest)
+        options.progress(len(chunk.items))
 
 
 def _tune_lots(best: Incumbents, method: str, tolerance: float = 0) -> None:

@@ -33,12 +33,6 @@ _COPIES = 4  # Of the rows, alive at once in a step of the search.
 _WORK_A_SECOND = 4e9  # A slow core's multiply-adds, to see whether a search can end in time.
 
 
-def search_once(best: Incumbents, among: np.ndarray, options: Options) -> None:
-    """The first round alone: a bound for each of these items, and perhaps a better policy."""
-    if among.any():
-        Search(best, among, options).start(options)
-
-
 class Search:
     """Searches the `among` items. `ending` says why each one that is unproven was given up."""
 
@@ -55,7 +49,12 @@ class Search:
         self.first_width = _first_width(best)
 
     def start(self, options: Options) -> None:
-        """The adaptive bound, and a narrow search where it leaves a gap. No limit applies."""
+        """The first round, to which no limit applies: bounds, and perhaps better policies."""
+        self.bound(options)
+        self._offer_plans(self.open)
+
+    def bound(self, options: Options) -> None:
+        """The adaptive bound, and a narrow search where it leaves a gap."""
         best, rows = self.best, _usual_rows(self.best)
         # An accelerator pays for all the room that it is given, and a CPU for a second program.
         width = _power_of_two(2 * best.grids.rows) if Machine.current().wide else self.first_width
@@ -76,7 +75,6 @@ class Search:
         for chunk in self._run(due, self._scope(self.first_width), rows, top=padded):
             self._take(chunk)
             options.progress(0.7 * len(chunk.items))
-        self._offer_plans(due)
 
     def finish(self, options: Options) -> None:
         """Rounds of ever closer searches, until each item is proven or given up."""
