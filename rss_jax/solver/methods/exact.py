@@ -1,6 +1,7 @@
 """The three JAX methods, for items with a shortage cost whose position is their whole state."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from rss_jax.solver.methods.incumbents import Incumbents
 from rss_jax.solver.methods.tuning import effort_of, tune
 
 _FLOAT64 = np.dtype(np.float64)
-_DOUBTFUL_GAP = 1.5e-3  # A search that leaves a wider gap has often missed a better plan.
+_DOUBTFUL_GAP = 1e-3  # A search that leaves a wider gap has often missed a better plan.
 _ROUNDING_GAP = 2e-3  # A gap below this may be nothing but the allowance for float32.
 
 
@@ -57,7 +58,7 @@ def planned(survey: Survey, options: Options) -> Incumbents:
     """Policies for a stand-in, which a local search will correct. A proof would be wasted."""
     best = first_policies(survey, options)
     if options.method != "heuristic":
-        _reweight(best, best.solved & ~has_lots(survey.batch), options.quiet())
+        _reweight(best, best, best.solved & ~has_lots(survey.batch), options.quiet())
         # A cap on orders can leave the plan too far from the best for a local search.
         capped = best.solved & np.isfinite(survey.batch.max_order)
         if capped.any():
@@ -99,12 +100,12 @@ def _first_round(survey: Survey, options: Options) -> tuple[Incumbents, Search]:
     planning, searching, polishing = (0.15, 0.25, 0.6) if lots.any() else (0.25, 0.65, 0.1)
     with rehearsing(lambda: _search_without_policies(survey), survey.mean.size):
         best = first_policies(survey, options.phase(planning))
-        search = Search(best, best.solved, options)
+        first, search = best.snapshot(), Search(best, best.solved, options)
         search.start(options.phase(searching))
     options.phase(searching).progress(int((~best.solved).sum()))
     doubtful = best.solved & ~lots & (best.gap() > max(_DOUBTFUL_GAP, options.tolerance))
     options.phase(polishing).progress(int((~doubtful & ~lots).sum()))
-    _reweight(best, doubtful, options.phase(polishing))
+    _reweight(best, first, doubtful, options.phase(polishing))
     _tune_lots(best, "auto", options.tolerance)
     options.phase(polishing).progress(int(lots.sum()))
     return best, search
@@ -118,11 +119,12 @@ def _search_without_policies(survey: Survey) -> None:
     Search(best, feasible(survey, best.grids), Options()).bound(Options())
 
 
-def _reweight(best: Incumbents, which: np.ndarray, options: Options) -> None:
-    """Improve these items' policies, until one is within the tolerance of its bound."""
+def _reweight(best: Incumbents, first: Incumbents, which: np.ndarray, options: Options) -> None:
+    """Improve on the heuristic's `first` policies, which lead further than a crowded search's."""
     if not which.any():
         return
-    grids, plan = fitted(best.survey, best.grids, best.rules), best.plan()
+    grids = fitted(best.survey, best.grids, first.rules)
+    plan = replace(first, grids=grids).plan()
     enough = (best.bound + options.tolerance / 2 * np.abs(plan.cost)).astype(plan.cost.dtype)
     items = np.flatnonzero(which)
     for chunk in run(programs.reweighting, best.survey, grids, items, plan, enough, passes=4):

@@ -1,6 +1,6 @@
 """The best policy and the best bound so far for each item of a batch."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -42,6 +42,10 @@ class Incumbents:
 
     def policies(self, items: np.ndarray) -> Rules:
         return Rules(*(array[items] for array in self.rules))
+
+    def snapshot(self) -> "Incumbents":
+        """With the policies and costs as they are now."""
+        return replace(self, rules=self.policies(np.arange(len(self.cost))), cost=self.cost.copy())
 
     def plan(self) -> Plan:
         """The policies as kernel input."""
