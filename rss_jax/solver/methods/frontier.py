@@ -80,31 +80,33 @@ class Search:
         """Rounds of ever closer searches, until each item is proven or given up."""
         widths = _WIDE_WIDTHS if Machine.current().wide else WIDTHS
         rung = np.zeros(len(self.open), np.int64)
-        share = np.ones(len(self.open))  # of each item's progress, still to be told
-        self.open &= ~self._proven()
-        self.crowded[:] = False
+        progress = _Progress(len(self.open), options)
+        self._close(self._proven(), Status.SOLVED)
+        self.crowded[:] = False  # The first rung is wider than the first round was.
         while self.open.any():
             rows = self._tighten()
             rung = np.maximum(rung + self.crowded, np.searchsorted(widths[:-1], rows))
             self._close(rung >= len(widths), Status.MEMORY_LIMIT)
-            width = np.take(widths, rung, mode="clip")
-            width = self._within_limits(width, rows)
-            gap, searched, regridded = self.best.gap(), *np.zeros((2, len(rung)), bool)
-            options.progress(share[~self.open].sum())
-            share[~self.open] = 0
-            deadline = time.monotonic() + options.seconds_left
-            for chunk in self._run(self.open, self._scope(width), rows, deadline):
-                searched[chunk.items], regridded[chunk.items] = True, self._take(chunk)
-                options.progress(share[chunk.items].sum() / 2)
-                share[chunk.items] /= 2
-            self._close(~searched, Status.TIME_LIMIT)
-            self._offer_plans(self.open)
-            self._close(self._proven(), Status.SOLVED)
-            stalled = self.open & ~regridded & (self.best.gap() > gap / 2)
-            self._close(self._cannot_narrow(stalled), Status.SOLVED)
-            # With no harm left to cut, only the wider searches' further probes can help.
-            self.crowded |= stalled & (self.harmless <= self._least_harm())
-        options.progress(share.sum())
+            width = self._within_limits(np.take(widths, rung, mode="clip"), rows)
+            progress.tell(~self.open, 1)
+            self._round(width, rows, progress)
+        progress.tell(~self.open, 1)
+
+    def _round(self, width: np.ndarray, rows: np.ndarray, progress: "_Progress") -> None:
+        """Search the open items, and close those that are proven or that never will be."""
+        best, deadline = self.best, time.monotonic() + self.options.seconds_left
+        gap, searched, regridded = best.gap(), *np.zeros((2, len(width)), bool)
+        for chunk in self._run(self.open, self._scope(width), rows, deadline):
+            items = chunk.items
+            searched[items], regridded[items] = True, self._take(chunk)
+            progress.tell(items, np.where(best.gap(items=items) <= self.options.tolerance, 1, 0.3))
+        self._close(~searched, Status.TIME_LIMIT)
+        self._offer_plans(self.open)
+        self._close(self._proven(), Status.SOLVED)
+        stalled = self.open & ~regridded & (best.gap() > gap / 2)
+        self._close(self._cannot_narrow(stalled), Status.SOLVED)
+        # With no harm left to cut, only a wider search's further probes can help.
+        self.crowded |= stalled & (self.harmless <= self._least_harm())
 
     def _proven(self) -> np.ndarray:
         return self.best.gap() <= self.options.tolerance
@@ -255,6 +257,18 @@ class Search:
         slack = np.maximum(least_gap / 20, 4 * np.finfo(best.survey.dtype).eps)
         nearly_there = best.gap() - least_gap <= slack
         return np.isfinite(highest_bound) & (least_gap > self.options.tolerance) & nearly_there
+
+
+class _Progress:
+    """An item takes an unknown number of rounds, so each tells a part of what it has left."""
+
+    def __init__(self, items: int, options: Options) -> None:
+        self.left, self.options = np.ones(items), options
+
+    def tell(self, which: np.ndarray, part: np.ndarray | float) -> None:
+        done = self.left[which] * part
+        self.left[which] -= done
+        self.options.progress(done.sum())
 
 
 def _likely_levels(best: Incumbents) -> np.ndarray:

@@ -36,9 +36,12 @@ class Incumbents:
     def solved(self) -> np.ndarray:
         return np.isfinite(self.cost)
 
-    def gap(self, bound: np.ndarray | None = None) -> np.ndarray:
+    def gap(
+        self, bound: np.ndarray | None = None, items: np.ndarray | slice = slice(None)
+    ) -> np.ndarray:
         bound = self.bound if bound is None else bound
-        return relative_gap(self.cost + self.settled, np.minimum(bound, self.cost) + self.settled)
+        cost, settled = self.cost[items], self.settled[items]
+        return relative_gap(cost + settled, np.minimum(bound[items], cost) + settled)
 
     def policies(self, items: np.ndarray) -> Rules:
         return Rules(*(array[items] for array in self.rules))
