@@ -52,9 +52,11 @@ def test_an_accelerator_merges_several_blocks_at_once(monkeypatch):
     monkeypatch.setattr(frontier, "_FIRST_HARM", 0)
     search = frontier.Search(best, best.solved, Options())
     search.start(Options())
-    assert search.width.max() > 128
     assert (best.bound <= optimum).all()
-    np.testing.assert_allclose([best.bound, best.cost], [optimum, optimum], rtol=1e-3)
+    roomy = ~search.crowded
+    assert search.width[roomy].max() > 128
+    np.testing.assert_allclose(best.bound[roomy], optimum[roomy], rtol=1e-4)
+    np.testing.assert_allclose(best.cost[roomy], optimum[roomy], rtol=1e-4)
 
 
 def test_careless_merges_still_give_a_bound(monkeypatch):

@@ -67,11 +67,8 @@ class Search:
             options.progress(0.3 * len(chunk.items))
         due = self.open & ~self._proven()
         options.progress(0.7 * (self.open & ~due).sum())
-        gap = np.where(due, best.cost, 0) - np.where(due, best.bound, 0)
-        harm = _FIRST_HARM * np.minimum(
-            gap / best.survey.batch.periods, _WIDE_GAP * self._period_cost()
-        )
-        self.harmless = np.maximum(self.harmless, harm)
+        gap = np.where(due, np.minimum(best.gap(), _WIDE_GAP), 0)
+        self.harmless = np.maximum(self.harmless, _FIRST_HARM * gap * self._period_cost())
         for chunk in self._run(due, self._scope(self.first_width), rows, top=padded):
             self._take(chunk)
             options.progress(0.7 * len(chunk.items))
@@ -117,14 +114,12 @@ class Search:
 
     def _period_cost(self) -> np.ndarray:
         best = self.best
-        return (
-            np.abs(np.where(best.solved, best.cost + best.settled, 0)) / best.survey.batch.periods
-        )
+        cost = np.where(best.solved, best.cost + best.settled, 0)
+        return np.abs(cost) / best.survey.batch.periods
 
     def _safe_harm(self) -> np.ndarray:
-        return np.maximum(
-            _SAFE_HARM * self.options.tolerance * self._period_cost(), self._least_harm()
-        )
+        harm = _SAFE_HARM * self.options.tolerance * self._period_cost()
+        return np.maximum(harm, self._least_harm())
 
     def _least_harm(self) -> np.ndarray:
         """Any less is lost in rounding."""
@@ -140,7 +135,8 @@ class Search:
         untried = self.crowded | (self.harmless > _LEAST_CUT * safe)
         least = np.where(untried, np.minimum(safe, self.harmless), self._least_harm())
         before, self.harmless = self.harmless, np.maximum(self.harmless / cut, least)
-        return self.width * np.sqrt(np.divide(before, self.harmless, out=cut, where=before > 0))
+        growth = np.sqrt(np.divide(before, self.harmless, out=cut, where=before > 0))
+        return self.width * np.where(self.crowded, _MOST_CUT, growth)
 
     def _within_limits(self, width: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """Give up the items whose next search would pass a limit, and fit the others' widths."""
