@@ -13,6 +13,7 @@ from benchmarks import speed
 from benchmarks.loops import dynamic_in_a_period, heuristic_for_accelerators, trip_counts
 from benchmarks.padding import accelerator_padding
 from rss_jax.engine import wide_shapes
+from rss_jax.engine.devices import Machine
 from rss_jax.engine.grids import first_guess
 from rss_jax.engine.survey import Survey
 from rss_jax.kernels.demand_step import convolve
@@ -20,6 +21,8 @@ from rss_jax.kernels.item import BLOCK, Period, Wide
 from rss_jax.kernels.proofs.relaxation import shrinkage
 from rss_jax.model.batch import Batch
 from rss_jax.model.demand.parametric import MatchedCounts
+from rss_jax.reference.heuristic import k_convex_sdp
+from rss_jax.reference.inventory import Inventory
 
 PERIODS = 11
 TERMS = {
@@ -121,3 +124,20 @@ def test_padding_is_what_the_exported_product_does():
 def test_one_shape_for_all_would_be_noticed(monkeypatch):
     monkeypatch.setattr(wide_shapes, "PADDING", np.inf)
     assert accelerator_padding(slow_movers(0)) > 10
+
+
+def test_tight_shapes_give_the_reference_cost(monkeypatch):
+    demand = rss.NegativeBinomial(*np.array([[1, 1.2, 14], [1.3, 2, 9]])[..., None].repeat(5, 2))
+    problem = rss.Problem(demand, order_cost=9, review_cost=1, holding_cost=1, shortage_cost=4)
+    wide, call, shapes = Machine.current()._replace(wide=True), Machine.call, []
+
+    def spy(machine, kernel, shape, *others):
+        shapes.append(shape)
+        return call(machine, kernel, shape, *others)
+
+    monkeypatch.setattr(Machine, "current", lambda: wide)
+    monkeypatch.setattr(Machine, "call", spy)
+    monkeypatch.setattr(wide_shapes, "NEGLIGIBLE", 0)
+    expected = [k_convex_sdp(Inventory(Batch.of(problem)[i])).cost for i in range(3)]
+    np.testing.assert_allclose(rss.solve(problem, "heuristic").expected_cost, expected, rtol=1e-6)
+    assert len({shape.wide.span for shape in shapes if shape.periods == 5}) >= 2
