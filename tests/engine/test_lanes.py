@@ -5,7 +5,8 @@ import pytest
 
 import rss_jax as rss
 from benchmarks import speed
-from rss_jax.engine import lanes, strides
+from rss_jax.engine.lanes import runner as lanes
+from rss_jax.engine.lanes import strides
 from rss_jax.engine.survey import Survey
 from rss_jax.model.batch import Batch
 from rss_jax.model.demand.parametric import MatchedCounts
@@ -114,7 +115,7 @@ def test_a_stride_too_long_would_be_noticed(monkeypatch):
     def longer(*arguments, **keywords):
         return 2 * strides.strides(*arguments, **keywords)
 
-    monkeypatch.setattr("rss_jax.engine.packs.strides", longer)
+    monkeypatch.setattr("rss_jax.engine.lanes.packs.strides", longer)
     with pytest.raises(AssertionError, match="Not equal to tolerance"):
         assert_is_the_papers_heuristic(catalogue("poisson"), 1e-6)
 

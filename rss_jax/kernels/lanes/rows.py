@@ -2,7 +2,7 @@
 
 A row that has been through a convolution is smooth, and the expectation of a smooth function needs
 its values at only every q-th level, with the probabilities that lead there, rescaled. That is the
-trapezoidal rule, whose error falls exponentially as q shrinks; `engine/strides.py` picks q so that
+trapezoidal rule, whose error falls exponentially as q shrinks; `engine/lanes/` picks q so that
 the error is below rounding.
 
 Below the grid a row is a line. In a pack with one phase, the demand that takes a whole tile there

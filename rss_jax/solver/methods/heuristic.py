@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from rss_jax.engine import lanes
 from rss_jax.engine.grids import Grids, feasible, first_guess, widen
+from rss_jax.engine.lanes import runner as lanes
 from rss_jax.engine.packing import has_extras
 from rss_jax.engine.runner import Chunk, run
 from rss_jax.engine.survey import Survey

@@ -1,4 +1,4 @@
-"""Running `kernels/lanes/`: sorting items into packs of like size, and packs into calls."""
+"""Running `kernels/lanes/`: packs into calls, and their answers back to items."""
 
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -10,7 +10,7 @@ from rss_jax.common.threads import cores, in_parallel
 from rss_jax.engine import pmfs, xla_cpu
 from rss_jax.engine.devices import Machine
 from rss_jax.engine.grids import Grids
-from rss_jax.engine.packs import Packs, is_listed, packs_of
+from rss_jax.engine.lanes.packs import Packs, is_listed, packs_of
 from rss_jax.engine.runner import Chunk
 from rss_jax.engine.survey import Survey
 from rss_jax.kernels.backward import CutOff, Plan

@@ -7,8 +7,8 @@ import numpy as np
 
 from rss_jax.common.threads import in_parallel
 from rss_jax.engine.grids import OVERHEAD_TAPS, Grids
+from rss_jax.engine.lanes.strides import strides
 from rss_jax.engine.shapes import COMPILATION
-from rss_jax.engine.strides import strides
 from rss_jax.engine.survey import Survey, pieces
 from rss_jax.kernels.item import BLOCK
 from rss_jax.kernels.lanes import tiles

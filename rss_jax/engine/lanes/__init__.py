@@ -1,0 +1,1 @@
+"""The host's side of `kernels/lanes/`, the quick heuristic for items with no supply terms."""
