@@ -158,7 +158,7 @@ def test_the_local_search_lowers_for_cuda_and_tpu(program, targeted):
     item = pack(part, np.full(9, -8), 64, 96, general() | Kind.LOTS)
     index, whole, real = item.periods.first[..., None], item.end, item.start_depth
     target = tuning.Target(real, real, real, real) if targeted else None
-    effort = tuning.Effort(whole, whole, whole)
+    effort = tuning.Effort(whole, whole, whole, whole)
     job = tuning.Job(Rules(index > 0, index, index), target, effort, whole)
 
     def wide(inputs):

@@ -147,13 +147,16 @@ def test_a_fill_rate_is_met_by_the_shortage_cost_that_is_reported():
     np.testing.assert_allclose(evaluation.fill_rate[:3], solution.fill_rate[:3], rtol=1e-6)
     assert (solution.fill_rate[:3] >= target[:3]).all()
     assert np.isnan(solution.shortage_cost[3])
-    # The search does at least as well as a plain shortage cost of that size.
-    priced = replace(
-        problem, fill_rate=None, shortage_cost=np.nan_to_num(solution.shortage_cost, nan=9)
-    )
-    plain = rss.evaluate(problem, rss.solve(priced, "heuristic").policy)
-    assert (plain.fill_rate[:3] >= target[:3]).all()
-    assert (solution.expected_cost <= plain.expected_cost * (1 + 1e-5)).all()
+    # A plain shortage cost of that size comes near the target, and none that meets it is cheaper.
+    factors = np.repeat([1, 0.7, 1.2, 1.5, 2], 3)
+    prices, targets = factors * np.tile(solution.shortage_cost[:3], 5), np.tile(target[:3], 5)
+    priced = rss.Problem(rss.Poisson(np.full((15, 10), 8)), **terms | {"shortage_cost": prices})
+    plain = rss.evaluate(priced, rss.solve(priced, "heuristic").policy)
+    np.testing.assert_allclose(1 - plain.fill_rate[:3], 1 - target[:3], rtol=0.6)
+    spent = np.where(plain.fill_rate >= targets, plain.expected_cost - plain.shortage_cost, np.inf)
+    cheapest = spent.reshape(5, 3).min(axis=0)
+    assert np.isfinite(cheapest).all()
+    assert (solution.expected_cost[:3] <= cheapest * (1 + 1e-5)).all()
 
 
 def test_a_fill_rate_out_of_reach_is_reported():

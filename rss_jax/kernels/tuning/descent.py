@@ -22,13 +22,15 @@ COSTING = -1
 _AFTER_A_KICK = 2  # The first stage with a target, whose price is nearly right by then.
 _HELD_SWEEPS, _MOST_SWEEPS = 2, 16
 _WORTHWHILE = 2e-5  # The share of the cost that a sweep must save, for there to be another.
+_A_GAIN = 1e-3  # The share that a kick must save, to renew the search's patience.
 _GOLDEN = 0.6180339887
 _DROP, _LATER, _EARLIER, _ADD, _RAISE, _LOWER, _ALL_LATER, _ALL_EARLIER, _KINDS = range(9)
 
 
 class Effort(NamedTuple):
     starts: Any  # how many of the starts are in use
-    kicks: Any
+    kicks: Any  # the most
+    patience: Any  # how many in a row may gain nothing
     first_stage: Any  # after costing a start; past `LAST`, nothing else is done
 
 
@@ -109,7 +111,19 @@ def search(
     never = jnp.full_like(item.start_depth, jnp.inf)
     any_rules = jax.tree.map(lambda array: array[:, 0], starts)
     none = Outcome(any_rules, never, never, free.astype(never.dtype), free[0])
-    return lax.fori_loop(0, effort.starts + effort.kicks, attempt, none)
+
+    def next_attempt(state: tuple[jax.Array, jax.Array, Outcome]) -> tuple:
+        number, last_gain, best = state
+        found = attempt(number, best)
+        gained = jnp.abs(best.cost - found.cost) > _A_GAIN * jnp.abs(found.cost + purchases)
+        return number + 1, jnp.where(gained | (number < effort.starts), number, last_gain), found
+
+    def hopeful(state: tuple[jax.Array, jax.Array, Outcome]) -> jax.Array:
+        number, last_gain, _ = state
+        return number < jnp.minimum(effort.starts + effort.kicks, last_gain + effort.patience + 1)
+
+    purchases = 0 if target is None else target.saved * target.allowed
+    return lax.while_loop(hopeful, next_attempt, (jnp.int32(0), jnp.int32(0), none))[2]
 
 
 def _next_stage(now: _Descent, penalty: Penalty, found: Outcome, following: jax.Array) -> jax.Array:

@@ -66,7 +66,9 @@ def exact_sweep(accounts: Accounts, top: jax.Array) -> Sweep:
                 ),
                 *(rows, mass, top, penalty, unmet + sums[-1]),
             )
-            rule = lax.cond(period.can_review & ~held.locked, review.best, lambda same: same, rule)
+            free = period.can_review & ~held.locked
+            wanted = rule.review | period.must_review | held.waived | review.might_pay()
+            rule = lax.cond(free & wanted, review.best, lambda same: same, rule)
             return (_followed(item, period, rule, rows, money), sums), rule
 
         final = Row(jnp.zeros((len(money), levels), money.dtype), 0 * money), 0 * money
@@ -122,6 +124,18 @@ class _Review:
         self.order_cost = period.order_cost * jnp.array(money, dtype)[:, None]
         # An order from index 0 also clears whatever lies below the grid.
         self.below = jnp.stack([*below, 0 * mass.depth])[:, None] * (self.index == 0)[None]
+
+    def might_pay(self) -> jax.Array:
+        """Whether a review could save its cost, if each order were free to reach the best level."""
+        costs, below, forced = self.values[0], self.below[0, 0], jnp.array(False)
+        if self.penalty is not None:
+            # The penalty is convex, so its slope here overstates what less unmet demand saves.
+            slope, forced = self.penalty.slope(self.unmet), self.penalty.is_broken(self.unmet)
+            costs, below = costs + slope * self.values[1], below + slope * self.below[1, 0]
+        useful = jnp.where(self.index >= -self.item.lowest, costs, jnp.inf)
+        saving = jnp.maximum(costs - least(useful) - self.period.order_cost, 0)
+        saving = total(jnp.where(self.index < first_least(useful), self.mass.chances * saving, 0))
+        return forced | (saving + jnp.maximum(-below, 0) >= self.period.review_cost)
 
     def best(self, rule: Rules) -> Rules:
         """Choose s and S by turns, starting from the present S and from the cheapest level."""

@@ -50,9 +50,18 @@ class Penalty(NamedTuple):
         firm = jnp.where(excess > 0, target.saved * excess + target.price * fine, 0)
         return jnp.where(self.stage < FIRM, soft, firm)
 
+    def slope(self, unmet: jax.Array) -> jax.Array:
+        """The rise for each further unit unmet, unless a firm target `is_broken`."""
+        power = jnp.minimum((unmet - self.target.allowed) / self._width, _STEEPEST)
+        soft = self.target.saved + self.target.price * jnp.exp(power)
+        return jnp.where(self.stage < FIRM, soft, 0)
+
+    def is_broken(self, unmet: jax.Array) -> jax.Array:
+        return (self.stage >= FIRM) & (unmet > self.target.allowed)
+
     def is_missed(self, unmet: jax.Array) -> jax.Array:
-        """Whether the target is firm by now, and this misses it."""
-        return (self.stage == FIRM) & (unmet > self.target.allowed)
+        """Whether this misses the target at the stage that repeats until it is met."""
+        return (self.stage == FIRM) & self.is_broken(unmet)
 
     def repriced(self, unmet: jax.Array) -> Target:
         """The target for the next sweep, given what this one left unmet."""

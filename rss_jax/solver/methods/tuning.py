@@ -28,6 +28,9 @@ ONLY_COST = LAST + 1
 # gets this many kicks divided by the square of its periods.
 _KICKS = {"heuristic": 0, "auto": 4_000, "optimal": 32_000}
 _KICKS_A_PERIOD = {"heuristic": 0, "auto": 6, "optimal": 24}
+_PATIENCE = {"heuristic": 1, "auto": 40, "optimal": 320}  # Kicks in a row that may gain nothing.
+_UNEVEN = 2  # The ratio of the highest mean to the average, from which paths get all of that.
+_EVEN_PATIENCE = 0.1  # The share that they get otherwise.
 _WITH_A_TARGET = 4  # Times as many, as there are more ways to get stuck.
 _DEARER_ON_PATHS = 2
 _SHORT = 12  # Periods. Beyond them, those dearer searches lose their kicks faster still.
@@ -91,11 +94,12 @@ def tune(
     kicks = np.round(_kicks(survey, starts, on_paths, method))
     grids = _first_grids(survey, starts, lowest, on_paths, roomy=kicks > 0)
     stacked, counts = _distinct(starts)
-    counts = np.minimum(
-        counts, 1 + np.round(_STARTS_A_KICK * _kicks(survey, starts, on_paths, "auto"))
-    )
-    effort = programs.Effort(counts, kicks, np.full(items, first_stage))
-    sweeps = 0 if first_stage == ONLY_COST else _SWEEPS * (effort.starts + effort.kicks)
+    further = _STARTS_A_KICK * _kicks(survey, starts, on_paths, "auto")
+    further = np.minimum(further, _patience(survey, on_paths, "auto") / _STARTS_A_KICK)
+    counts = np.minimum(counts, 1 + np.round(further))
+    patience = _patience(survey, on_paths, method)
+    effort = programs.Effort(counts, kicks, patience, np.full(items, first_stage))
+    sweeps = 0 if first_stage == ONLY_COST else _SWEEPS * (counts + np.minimum(kicks, patience))
     passes = np.where(on_paths, ON_PATHS, _PASSES_A_SWEEP * (4 + sweeps))
     tuned, pending = Tuned.none(items, survey.batch.periods), np.ones(items, bool)
     while (pending := pending & feasible(survey, grids)).any():
@@ -179,3 +183,9 @@ def _kicks(
     # With none of these, the cost has no ridge that a sweep could not cross.
     fixed = (batch.order_cost + batch.review_cost).any(axis=1)
     return kicks * share * (fixed | lots.has_lots(batch) | batch.has_target)
+
+
+def _patience(survey: Survey, on_paths: np.ndarray, method: str) -> np.ndarray:
+    """Under even demand the stand-in's plan is sound, and kicks on paths seldom pay."""
+    even = survey.mean.max(axis=1) < _UNEVEN * survey.mean.mean(axis=1)
+    return np.ceil(_PATIENCE[method] * np.where(on_paths & even, _EVEN_PATIENCE, 1))
