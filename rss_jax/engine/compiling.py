@@ -30,6 +30,8 @@ class _Slot:
 
 
 _slots: dict[tuple, _Slot] = {}
+# Tracing needs the interpreter and compiling does not, so taking turns starts one kernel sooner.
+_tracing = threading.Lock()
 
 
 def call_compiled(program: Any, devices: tuple[Any, ...], arguments: tuple, load: float) -> Any:
@@ -74,7 +76,8 @@ def _loaded_or_compiled(
         # run. The function's name is part of that cache's key, so a new name is never found there.
         kernel.__name__ = f"kernel_{secrets.token_hex(8)}"
     with doing("compiling"), _not_kept_by_jax() if entry else nullcontext():
-        lowered = jax.jit(kernel, in_shardings=NamedSharding(mesh, by_item)).lower(*arguments)
+        with _tracing:
+            lowered = jax.jit(kernel, in_shardings=NamedSharding(mesh, by_item)).lower(*arguments)
         compiled = xla_cpu.compiled(lowered, options)
     if entry:
         store.save(entry, compiled)
