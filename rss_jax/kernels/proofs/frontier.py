@@ -54,7 +54,7 @@ def search(item: Item, scope: Scope, levels: int, capacity: int) -> Found:
     def step(state: _State, now: tuple) -> tuple[_State, Any]:
         period, barred, required, likely = now
         ceiling = safe_ceiling(item, period, Floor(state.choices.envelope, state.ceiling))
-        where = Probes.spread(likely, scope.top, probes, ceiling.dtype)
+        where = Probes.spread(scope.low, likely, scope.top, probes, ceiling.dtype)
         thinned, space = way.thinned(item, period, scope, where, state.choices, state.space)
         kept, base = thinned.kept, least(thinned.kept.envelope.values)
         reviews = jnp.where(barred, 0, jnp.where(scope.adaptive, 1, kept.used))

@@ -15,8 +15,9 @@ from rss_jax.kernels.item import Row, indices, window
 from rss_jax.kernels.ordering import least
 
 _STRAY = 1e-3  # The weight of a level that a good policy does not reach.
+_SUNK = 0.03  # That of a level below the likely ones.
 _DEPTH = 1e-4  # A guess at the mean depth below the grid, as a share of the likely levels.
-_SPARSE = 3  # Probes that lie between the likely levels and the top.
+_BELOW, _ABOVE = 1, 3  # Probes that lie either side of the likely levels.
 _AT_ONCE = 8  # Probes that one turn of a loop adds up.
 
 
@@ -31,21 +32,28 @@ class Probes(NamedTuple):
     weight: jax.Array
 
     @classmethod
-    def spread(cls, likely: jax.Array, top: jax.Array, count: int, dtype: np.dtype) -> "Probes":
-        """Most lie at or under the highest `likely` index.
+    def spread(
+        cls, low: jax.Array, high: jax.Array, top: jax.Array, count: int, dtype: np.dtype
+    ) -> "Probes":
+        """Most lie among the likely indices, from `low` to `high`.
 
-        A merge is free to do harm wherever nothing is looked at, so the rest reach the top.
+        A merge is free to do harm wherever nothing is looked at, so the rest reach the grid's ends.
         """
-        place, dense = np.arange(count), count - 1 - _SPARSE
-        near = np.minimum(place / (dense - 1), 1).astype(dtype)
-        far = np.clip((place - dense + 1) / _SPARSE, 0, 1).astype(dtype)
-        high, last = jnp.maximum(likely, 1).astype(dtype), top.astype(dtype)
-        end = jnp.minimum(1.25 * high + 1, last)
-        index = jnp.minimum(near * end + far * (last - end) + 0.49, last).astype(jnp.int32)
+        place, dense = np.arange(count) - _BELOW, count - 1 - _BELOW - _ABOVE
+        deep, near, far = (
+            np.clip(part, 0, 1).astype(dtype)
+            for part in (1 + place / _BELOW, place / (dense - 1), (place - dense + 1) / _ABOVE)
+        )
+        start, last = low.astype(dtype), top.astype(dtype)
+        span = jnp.maximum(high - low, 1).astype(dtype)
+        end = jnp.minimum(start + 1.25 * span + 1, last)
+        index = deep * start + near * (end - start) + far * (last - end)
+        index = jnp.minimum(index + 0.49, last).astype(jnp.int32)
         # Roughly the chance that the stock gets that high.
-        height = index.astype(dtype) / high
+        height = (index.astype(dtype) - start) / span
         reached = jnp.maximum(1 - 0.8 * height, 0) * jnp.clip(6 - 5 * height, 0, 1)
-        return cls(index, jnp.where(place < count - 1, (reached + _STRAY) / dense, _DEPTH * high))
+        weight = jnp.where(place < 0, _SUNK, reached + _STRAY) / dense
+        return cls(index, jnp.where(place < dense + _ABOVE, weight, _DEPTH * span))
 
     def read(self, row: Row) -> jax.Array:
         values = row.values.at[self.levels].get(mode="clip", wrap_negative_indices=False)

@@ -23,6 +23,7 @@ class Scope(NamedTuple):
     barred: Any  # whether there may be no review
     required: Any  # whether there must be one
     likely: Any  # the highest index that a good policy is likely to reach
+    low: Any  # the lowest one, in any period
     top: Any  # the highest index at which to compare rows
     width: Any  # the most rows to keep
     harmless: Any  # merges that do no more harm than this are always made

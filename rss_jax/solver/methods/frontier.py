@@ -8,6 +8,7 @@ import numpy as np
 
 from rss_jax.engine.devices import Machine
 from rss_jax.engine.grids import MAX_CELLS, Grids, feasible, first_guess, fitted, widen, work
+from rss_jax.engine.packing import NEVER
 from rss_jax.engine.runner import Chunk, run
 from rss_jax.kernels.backward import CutOff
 from rss_jax.kernels.item import BLOCK, UNLIMITED
@@ -45,6 +46,7 @@ class Search:
         self.crowded = np.zeros(len(among), bool)  # whether that search lacked room
         self.harmless = self._safe_harm()
         self.likely = _likely_levels(best)
+        self.low = _lowest_likely(best)
         self.top = _highest_probed(best)
         self.first_width = _first_width(best)
 
@@ -161,6 +163,7 @@ class Search:
             barred=~batch.can_review,
             required=batch.must_review,
             likely=whole(self.likely - grids.lowest[:, None]),
+            low=whole(self.low - grids.lowest),
             top=whole(np.minimum(self.top, grids.top) - grids.lowest),
             width=whole(width),
             harmless=self.harmless.astype(self.best.survey.dtype),
@@ -279,6 +282,16 @@ def _likely_levels(best: Incumbents) -> np.ndarray:
         level = np.where(target >= left, target, level) - survey.mean[:, t]
         variance = np.where(target >= left, 0, variance) + survey.variance[:, t]
     return likely
+
+
+def _lowest_likely(best: Incumbents) -> np.ndarray:
+    """The grid for lots reaches far below the levels that matter, unless orders are capped."""
+    survey, rules = best.survey, best.rules
+    reorder = np.where(rules.review & (rules.reorder != NEVER), rules.reorder, 0).min(axis=1)
+    spread = np.sqrt(survey.variance.max(axis=1))
+    low = np.minimum(np.minimum(reorder, survey.opening_level), 0) - 3 * spread - 2
+    raised = has_lots(survey.batch) & ~np.isfinite(survey.batch.max_order)
+    return np.where(raised, np.maximum(low, best.grids.lowest), best.grids.lowest)
 
 
 def _highest_probed(best: Incumbents) -> np.ndarray:
