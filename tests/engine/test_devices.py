@@ -135,9 +135,7 @@ def test_every_kernel_lowers_for_cuda_and_tpu(name, terms):
     item = pack(part, np.full(9, -8), 64, 96, Kind(int(np.bitwise_or.reduce(kinds(part)))))
     index, real = item.periods.first, item.periods.mean
     rules = Rules(index > 0, index, index)
-    scope = Scope(
-        index > 0, index > 0, index, item.end, item.end, item.end, real[:, 0], item.end > 0
-    )
+    scope = Scope(index > 0, index > 0, index, index, item.end, item.end, real[:, 0], item.end > 0)
     extra = {
         "search": (scope,),
         "reweighting": (Plan(rules, real[:, 0]), real[:, 0]),

@@ -52,9 +52,9 @@ def search(item: Item, scope: Scope, levels: int, capacity: int) -> Found:
     probes = probe_count(levels, capacity)
 
     def step(state: _State, now: tuple) -> tuple[_State, Any]:
-        period, barred, required, likely = now
+        period, barred, required, low, high = now
         ceiling = safe_ceiling(item, period, Floor(state.choices.envelope, state.ceiling))
-        where = Probes.spread(scope.low, likely, scope.top, probes, ceiling.dtype)
+        where = Probes.spread(low, high, scope.top, probes, ceiling.dtype)
         thinned, space = way.thinned(item, period, scope, where, state.choices, state.space)
         kept, base = thinned.kept, least(thinned.kept.envelope.values)
         reviews = jnp.where(barred, 0, jnp.where(scope.adaptive, 1, kept.used))
@@ -71,7 +71,7 @@ def search(item: Item, scope: Scope, levels: int, capacity: int) -> Found:
     first, (bases, steps) = lax.scan(
         step,
         _State(final, zero, way.space(capacity, probes, free), jnp.int32(0), jnp.array(False)),
-        (item.periods, scope.barred, scope.required, scope.likely),
+        (item.periods, scope.barred, scope.required, scope.low, scope.high),
         reverse=True,
     )
     costs = item.at_start(first.choices.rows)

@@ -18,12 +18,12 @@ LOOSE_TOP, LOOSE_BOTTOM = 1, 2
 
 
 class Scope(NamedTuple):
-    """Which plans to search, and how closely. The first three are by period."""
+    """Which plans to search, and how closely. The first four are by period."""
 
     barred: Any  # whether there may be no review
     required: Any  # whether there must be one
-    likely: Any  # the highest index that a good policy is likely to reach
-    low: Any  # the lowest one, in any period
+    low: Any  # the lowest index that a good policy is likely to reach
+    high: Any  # and the highest
     top: Any  # the highest index at which to compare rows
     width: Any  # the most rows to keep
     harmless: Any  # merges that do no more harm than this are always made

@@ -8,7 +8,6 @@ import numpy as np
 
 from rss_jax.engine.devices import Machine
 from rss_jax.engine.grids import MAX_CELLS, Grids, feasible, first_guess, fitted, widen, work
-from rss_jax.engine.packing import NEVER
 from rss_jax.engine.runner import Chunk, run
 from rss_jax.kernels.backward import CutOff
 from rss_jax.kernels.item import BLOCK, UNLIMITED
@@ -45,7 +44,7 @@ class Search:
         self.width = np.zeros(len(among), np.int64)  # the most rows that its search kept
         self.crowded = np.zeros(len(among), bool)  # whether that search lacked room
         self.harmless = self._safe_harm()
-        self.likely = _likely_levels(best)
+        self.high = _highest_likely(best)
         self.low = _lowest_likely(best)
         self.top = _highest_probed(best)
         self.first_width = _first_width(best)
@@ -162,8 +161,8 @@ class Search:
         return Scope(
             barred=~batch.can_review,
             required=batch.must_review,
-            likely=whole(self.likely - grids.lowest[:, None]),
-            low=whole(self.low - grids.lowest),
+            high=whole(self.high - grids.lowest[:, None]),
+            low=whole(self.low - grids.lowest[:, None]),
             top=whole(np.minimum(self.top, grids.top) - grids.lowest),
             width=whole(width),
             harmless=self.harmless.astype(self.best.survey.dtype),
@@ -270,7 +269,7 @@ class _Progress:
         self.options.progress(done.sum())
 
 
-def _likely_levels(best: Incumbents) -> np.ndarray:
+def _highest_likely(best: Incumbents) -> np.ndarray:
     """By item and period, about the most stock that ordering up to S in any period leaves."""
     survey = best.survey
     targets = best.rules.order_up_to + smallest_order(survey.batch)[:, None] - 1
@@ -285,13 +284,13 @@ def _likely_levels(best: Incumbents) -> np.ndarray:
 
 
 def _lowest_likely(best: Incumbents) -> np.ndarray:
-    """The grid for lots reaches far below the levels that matter, unless orders are capped."""
-    survey, rules = best.survey, best.rules
-    reorder = np.where(rules.review & (rules.reorder != NEVER), rules.reorder, 0).min(axis=1)
-    spread = np.sqrt(survey.variance.max(axis=1))
-    low = np.minimum(np.minimum(reorder, survey.opening_level), 0) - 3 * spread - 2
-    raised = has_lots(survey.batch) & ~np.isfinite(survey.batch.max_order)
-    return np.where(raised, np.maximum(low, best.grids.lowest), best.grids.lowest)
+    """By item and period. A grid reaches far deeper with lots, or for its last periods."""
+    survey, batch = best.survey, best.survey.batch
+    reorder = np.minimum.accumulate(np.where(batch.can_review, best.rules.reorder, 0), axis=1)
+    low = np.minimum(reorder, np.minimum(survey.opening_level, 0)[:, None])
+    low = low - 3 * np.sqrt(survey.variance.max(axis=1, keepdims=True)) - 2
+    # With a cap on orders, the stock may stay far under s.
+    return np.where(np.isfinite(batch.max_order)[:, None], -np.inf, low)
 
 
 def _highest_probed(best: Incumbents) -> np.ndarray:
