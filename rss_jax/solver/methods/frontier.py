@@ -101,7 +101,7 @@ class Search:
         self._close(~searched, Status.TIME_LIMIT)
         self._offer_plans(self.open)
         self._close(self._proven(), Status.SOLVED)
-        stalled = self.open & ~regridded & (best.gap() > gap / 2)
+        stalled = self.open & ~regridded & ~(best.gap() < gap / 2)
         self._close(self._cannot_narrow(stalled), Status.SOLVED)
         # With no harm left to cut, only a wider search's further probes can help.
         self.crowded |= stalled & (self.harmless <= self._least_harm())
