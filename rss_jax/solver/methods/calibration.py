@@ -21,7 +21,7 @@ from rss_jax.solver.played import less_lost_demand, played_with_error
 _ON_PATHS = 20  # Periods. Over more, a search on paths takes many times as long and gains little.
 _FURTHER_STARTS = 3  # On paths, beside the stand-in's best.
 _CHECKS, _TAKING_UP = 6, 3  # The most of all, and of those that are followed up only for slack.
-_WORTHWHILE = 1e-3  # Of the cost, beside purchases.
+_WORTHWHILE, _WORTH_PATHS = 1e-3, 0.04  # The slack for another turn, and for a search on paths.
 _CAUTION = 0.8  # The share of the slack to take up at once.
 _DEAR_STEP = 0.01  # Of the cost.
 _DOUBT = 2  # Standard errors by which a policy must beat its target.
@@ -61,7 +61,9 @@ class Calibration:
         lost = _Lost(*(old - new for old, new in zip(found.rules[1:], lowered[1:], strict=True)))
         self._settle(everyone, found, aim, lost, options.phase(1 - share))
 
-        items = np.flatnonzero((thorough | ~self._met) & np.isfinite(self.best.cost))
+        spare = self.target.allowed - self.best.unmet
+        wanting = (spare < 0) | (_share_saved(spare, self.best, self.target) > _WORTH_PATHS)
+        items = np.flatnonzero((thorough | wanting) & np.isfinite(self.best.cost))
         if len(items):
             true, target, best = (
                 self.true[items],
@@ -70,10 +72,13 @@ class Calibration:
             )
             starts = [best.rules] + [
                 less_lost_demand(true, Rules(*take(rules, items)), best.lowest)[0]
-                for rules in others[:_FURTHER_STARTS]
+                for rules in others[: _FURTHER_STARTS * thorough]
             ]
-            progress = options.phase(0.7 * share).progress
-            found = tune(true, starts, best.lowest, effort_of(options), target, progress=progress)
+            how: dict[str, Any] = {
+                "first_stage": 0 if thorough else FIRM - 1,
+                "progress": options.phase(0.7 * share).progress,
+            }
+            found = tune(true, starts, best.lowest, effort_of(options), target, **how)
             self._settle(items, found, target.allowed, None, options.phase(0.3 * share))
 
     def _settle(
@@ -91,8 +96,7 @@ class Calibration:
             margin = 2**check * _MARGIN * self.true.mean[items].sum(axis=1)
             margin *= self.true.variance[items].any(axis=1)
             allowed = np.maximum(found.unmet + np.minimum(spare, _CAUTION * spare) - margin, 0)
-            gain = np.minimum(allowed - aim, spare) * (target.saved + target.price)
-            slack = gain > _WORTHWHILE * np.abs(played.cost + target.saved * played.unmet)
+            slack = _share_saved(np.minimum(allowed - aim, spare), played, target) > _WORTHWHILE
             hopeful = ((spare < 0) | slack) & (check < _TAKING_UP)
             again = np.flatnonzero((hopeful | ~self._met[items]) & (check < _CHECKS - 1))
             # Each turn counts for half of the progress that an item has left.
@@ -131,3 +135,13 @@ class Calibration:
         better = np.where(self._met[items], cheaper, unmet < best.unmet)
         self.best.put(items[better], played.take(better))
         return played
+
+
+def _share_saved(spare: np.ndarray, played: Tuned, target: Target) -> np.ndarray:
+    """What leaving this much more unmet would save, as a share of the cost beside purchases."""
+    with np.errstate(invalid="ignore", divide="ignore"):  # Without a policy, or without a cost.
+        return (
+            spare
+            * (target.saved + target.price)
+            / np.abs(played.cost + target.saved * played.unmet)
+        )
