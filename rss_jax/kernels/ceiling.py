@@ -18,7 +18,7 @@ import jax.numpy as jnp
 from jax import lax
 
 from rss_jax.kernels.demand_step import closing_indices, cost_after
-from rss_jax.kernels.item import Item, Period, Row, indices
+from rss_jax.kernels.item import Item, Period, Row, indices, window
 from rss_jax.kernels.ordering import least, shifted, unit_price
 
 
@@ -36,12 +36,23 @@ def step_ceiling(item: Item, period: Period, row: Row, ceiling: jax.Array) -> ja
     near = jnp.minimum(shifted(cost, highest + 1, beyond)[:taps], beyond)
 
     # Doubling the span in a loop compiles and runs faster than `cummin` on a CPU.
-    def double(step: jax.Array, near: jax.Array) -> jax.Array:
-        return jnp.minimum(near, shifted(near, jnp.int32(1 << step), jnp.inf))
+    def double(step: jax.Array, padded: jax.Array) -> jax.Array:
+        return pairwise_minimum(padded, jnp.int32(1 << step))
 
-    cheapest = lax.fori_loop(0, (taps - 1).bit_length(), double, near)[::-1]
+    padded = jnp.concatenate([near, jnp.full_like(near, beyond)])
+    cheapest = lax.fori_loop(0, (taps - 1).bit_length(), double, padded)[:taps][::-1]
     demand = (period.first + indices(taps)).astype(dtype)
     return (period.pmf * (cheapest + price * demand)).sum()
+
+
+def pairwise_minimum(padded: jax.Array, apart: jax.Array) -> jax.Array:
+    """Lower each value to the one so far after it. The second half is padding, and stays.
+
+    A loop carries that padding, since XLA would make scalar code of adding it at every turn.
+    """
+    count = len(padded) // 2
+    lower = jnp.minimum(padded[:count], window(padded, apart, count))
+    return lax.dynamic_update_slice(padded, lower, [0])
 
 
 def past_review(period: Period, ceiling: jax.Array) -> jax.Array:

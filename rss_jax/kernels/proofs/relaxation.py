@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from rss_jax.kernels.ceiling import step_ceiling, target_above
+from rss_jax.kernels.ceiling import pairwise_minimum, step_ceiling, target_above
 from rss_jax.kernels.demand_step import expect
 from rss_jax.kernels.item import BLOCK, Item, Period, Row, indices, replaced
 from rss_jax.kernels.ordering import least, shifted, unit_price
@@ -91,8 +91,9 @@ def _sliding_minimum(
     """The least of values[i], values[i + stride], ... (`count` of them), by doubling the span."""
 
     def double(state: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
-        values, span = state
+        padded, span = state
         step = jnp.minimum(span, count - span)
-        return jnp.minimum(values, shifted(values, step * stride, fill)), span + step
+        return pairwise_minimum(padded, step * stride), span + step
 
-    return lax.while_loop(lambda state: state[1] < count, double, (values, jnp.int32(1)))[0]
+    start = jnp.concatenate([values, jnp.full_like(values, fill)]), jnp.int32(1)
+    return lax.while_loop(lambda state: state[1] < count, double, start)[0][: len(values)]
