@@ -32,6 +32,7 @@ class Quest(NamedTuple):
     price: Any  # the first to try
     stride: Any  # the first factor by which the price moves, until the target is bracketed
     longest: Any  # cycle
+    afresh: Any  # how many of the `AFRESH` trials to make
 
 
 class Trial(NamedTuple):
@@ -89,7 +90,7 @@ def price_search(item: Item, quest: Quest, levels: int, rows: int) -> Trial:
         jnp.zeros((item.horizon, levels), dtype),
         Trial(Rules(whole > 0, whole, whole), never, never, never, whole[:, 0], never < 0),
     )
-    table = lax.while_loop(lambda state: state[0].afresh < AFRESH, attempt, start)[-1]
+    table = lax.while_loop(lambda state: state[0].afresh < quest.afresh, attempt, start)[-1]
     return jax.tree.map(lambda array: array.reshape(TRIALS, -1).T, table)
 
 

@@ -25,7 +25,8 @@ from rss_jax.solver.methods.tuning import effort_of, part_of, tune
 
 def solve_for_fill_rate(batch: Batch, survey: Survey, options: Options) -> Results:
     """The caller must check the rate: on paths it is an estimate, and elsewhere it is rounded."""
-    prices, simulated = PriceSearch(batch, survey), batch.approximate.mean() / 2
+    effort, simulated = effort_of(options), batch.approximate.mean() / 2
+    prices = PriceSearch(batch, survey, effort)
     with options.step(0.4 * (1 - simulated), len(batch)) as step:
         prices.narrow(step)
     items, results = np.flatnonzero(prices.solved), Results.unsolved(len(batch), batch.periods)
@@ -33,7 +34,6 @@ def solve_for_fill_rate(batch: Batch, survey: Survey, options: Options) -> Resul
     starts, lowest = prices.starts(items), prices.grids.lowest[items]
     aim = target._replace(allowed=target.allowed + prices.overstated[items])
     with options.step(0.6 * (1 - simulated), len(batch)) as step:
-        effort = effort_of(options)
         tuned = tune(true, starts, lowest, effort, aim, on_stand_in=True, progress=step.progress)
     with options.step(simulated, len(batch)) as step:
         if len(part := np.flatnonzero(true.batch.approximate)):

@@ -15,12 +15,13 @@ from rss_jax.kernels.tuning.price_search import AFRESH, TRIALS, Quest, price_sea
 from rss_jax.model import lots
 from rss_jax.model.batch import Batch
 from rss_jax.model.options import Options
-from rss_jax.solver.methods.tuning import MOST_STARTS, ONLY_COST, tune
+from rss_jax.solver.methods.tuning import ONLY_COST, tune
 from rss_jax.solver.played import less_lost_demand
 from rss_jax.solver.prices import first_price
 
 _FIRST_STRIDE, _LATER_STRIDE = 3, 1.5
 _ROUNDS = 4
+_LONG = 30  # Periods. Over more, all fresh trials but the first gain under 0.1%.
 _FAR = 0.25  # The share of its span by which an aim must move, for another search.
 _NEAR_ENOUGH = 1e-3  # How far under the highest rate to settle, if the target is out of reach.
 _ROUNDING = 2e-6  # Of the demand: how far two computations of what is unmet may differ.
@@ -34,7 +35,8 @@ class PriceSearch:
     time the trials are those of the stand-in, whose unmet demand is `overstated`.
     """
 
-    def __init__(self, batch: Batch, survey: Survey) -> None:
+    def __init__(self, batch: Batch, survey: Survey, method: str) -> None:
+        self.afresh = AFRESH if batch.periods <= _LONG or method == "optimal" else 1
         self.true, surplus = survey.changed(shortage_cost=batch.shortage_cost).without_surplus()
         self.settled = self.true.holding_of(surplus)
         self.saved = np.maximum(-batch.shortage_cost.min(axis=1), 0)
@@ -85,18 +87,12 @@ class PriceSearch:
         with np.errstate(over="ignore"):
             value = cost + price * span * np.expm1(excess / span)
         nearest_miss = np.where(self._meets[items], np.inf, excess).argmin(axis=1)
-        afresh = np.isfinite(cost[:, :TRIALS]).sum(axis=1) - AFRESH
-        last = afresh + AFRESH - 1
-        chosen = [
-            value.argmin(axis=1),
-            self._nearest(items),
-            nearest_miss,
-            afresh,
-            last,
-            afresh - 1,
-        ]
-        chosen = [np.where(np.isfinite(cost[range(len(items)), k]), k, chosen[0]) for k in chosen]
-        return [self._policies(items, k) for k in chosen[:MOST_STARTS]]
+        last = np.isfinite(cost[:, :TRIALS]).sum(axis=1) - 1
+        afresh = last + 1 - self.afresh
+        best = value.argmin(axis=1)
+        chosen = [best, self._nearest(items), nearest_miss, afresh, last, afresh - 1]
+        chosen = [np.where(np.isfinite(cost[range(len(items)), k]), k, best) for k in chosen]
+        return [self._policies(items, k) for k in chosen]
 
     def _policies(self, items: np.ndarray, trial: np.ndarray) -> Rules:
         return Rules(*(array[items, :, trial] for array in self.rules))
@@ -113,7 +109,7 @@ class PriceSearch:
         longest = np.where(whole, survey.batch.periods, grids.rows - 1).astype(np.int32)
         reals = (self.allowed + self.overstated, self.price, np.full(count, stride))
         allowed, price, strides = (array.astype(survey.dtype) for array in reals)
-        quest = Quest(allowed, price, strides, longest)
+        quest = Quest(allowed, price, strides, longest, np.full(count, self.afresh, np.int32))
         capped = np.isfinite(survey.batch.max_order)
         while len(pending):
             fits = feasible(survey[pending], grids.take(pending))
