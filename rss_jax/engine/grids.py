@@ -81,7 +81,7 @@ def first_guess(survey: Survey) -> Grids:
     spread = np.sqrt(survey.variance.max(axis=1))
     peak = survey.mean.max(axis=1)
     lead = np.minimum(batch.lead_time, periods)
-    gap = _longest_run(~batch.can_review)
+    gap = longest_run(~batch.can_review)
     smallest = np.where(lots.has_lots(batch), lots.smallest_order(batch), 0)
 
     cycle = np.clip(np.sqrt(2 * fixed / (holding * rate)), 1, periods)
@@ -147,7 +147,7 @@ def fitted(survey: Survey, grids: Grids, rules: Rules) -> Grids:
     batch, guess = survey.batch, first_guess(survey)
     highest = (rules.order_up_to.max(axis=1) + lots.smallest_order(batch)) * 6 // 5 + 4
     top = np.maximum(guess.top, np.minimum(grids.top, highest))
-    rows = _longest_run(~rules.review) + SPARE_PERIODS + 2
+    rows = longest_run(~rules.review) + SPARE_PERIODS + 2
     return Grids(grids.lowest, top, np.minimum(rows, most_rows(batch)))
 
 
@@ -156,7 +156,7 @@ def most_rows(batch: Batch) -> np.ndarray:
     return np.maximum((batch.can_review & ~batch.must_review).sum(axis=1) + 1, 2)
 
 
-def _longest_run(flags: np.ndarray) -> np.ndarray:
+def longest_run(flags: np.ndarray) -> np.ndarray:
     if not flags.any():
         return np.zeros(len(flags), np.int64)
     total = np.cumsum(flags, axis=1)

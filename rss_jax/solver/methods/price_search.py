@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from rss_jax.engine.grids import Grids, feasible, first_guess, most_rows, widen
+from rss_jax.engine.grids import Grids, feasible, first_guess, longest_run, most_rows, widen
 from rss_jax.engine.packing import off_grid
-from rss_jax.engine.runner import run
+from rss_jax.engine.runner import Chunk, run
 from rss_jax.engine.survey import Survey
 from rss_jax.kernels.backward import CutOff
 from rss_jax.kernels.item import Rules
@@ -104,38 +104,56 @@ class PriceSearch:
         return np.where(meets.any(axis=1), cheapest, self.unmet[items].argmin(axis=1))
 
     def _search(self, pending: np.ndarray, stride: float, options: Options) -> None:
-        survey, grids, count = self._free_of_shortage(), self.grids, len(self.demand)
-        whole = grids.rows >= most_rows(survey.batch)
-        longest = np.where(whole, survey.batch.periods, grids.rows - 1).astype(np.int32)
-        reals = (self.allowed + self.overstated, self.price, np.full(count, stride))
-        allowed, price, strides = (array.astype(survey.dtype) for array in reals)
-        quest = Quest(allowed, price, strides, longest, np.full(count, self.afresh, np.int32))
-        capped = np.isfinite(survey.batch.max_order)
+        survey, grids = self._free_of_shortage(), self.grids
         while len(pending):
             fits = feasible(survey[pending], grids.take(pending))
             self.cost[pending[~fits]] = np.inf
-            options.progress(int((~fits).sum()))
-            again = np.zeros(count, bool)
+            again, quest = np.zeros(len(survey), bool), self._quest(stride)
             for chunk in run(price_search, survey, grids, pending[fits], quest, passes=_PASSES):
-                items, trials = chunk.items, chunk.output
-                for mine, theirs in zip(
-                    self.rules, off_grid(trials.rules, chunk.grids.lowest[:, None]), strict=True
-                ):
-                    mine[items, :, :TRIALS] = theirs
-                for mine, theirs in zip(
-                    (self.prices, self.cost, self.unmet), trials[1:4], strict=True
-                ):
-                    mine[items] = np.column_stack([theirs[:, 0], np.full(len(items), np.inf)])
-                at = np.arange(len(items)), 0, self._nearest(items)
-                top = trials.highest[at] >= chunk.grids.levels - 2
-                cut_off = CutOff(top, trials.spills[at] & capped[items], top & False)
-                again[items], wider = widen(
-                    survey[items], grids.take(items), chunk.grids, cut_off, 1
-                )
-                redo = again[items]
-                grids.put(items[redo], wider._replace(rows=grids.rows[items]).take(redo))
-                options.progress(int((~redo).sum()))
+                self._keep(chunk)
+                items, cut_off = chunk.items, self._cut_off(chunk, quest)
+                asked = grids.take(items)
+                used = chunk.grids._replace(rows=asked.rows)
+                again[items], wider = widen(survey[items], asked, used, cut_off, 1)
+                grids.put(items[again[items]], wider.take(again[items]))
+                options.progress(int((~again[items]).sum()))
             pending = np.flatnonzero(again)
+
+    def _quest(self, stride: float) -> Quest:
+        batch, dtype, rows = self.true.batch, self.true.dtype, self.grids.rows
+        return Quest(
+            allowed=(self.allowed + self.overstated).astype(dtype),
+            price=self.price.astype(dtype),
+            stride=np.full(len(batch), stride, dtype),
+            longest=np.where(rows >= most_rows(batch), batch.periods + 1, rows - 1).astype(
+                np.int32
+            ),
+            afresh=np.full(len(batch), self.afresh, np.int32),
+        )
+
+    def _keep(self, chunk: Chunk) -> None:
+        items, trials = chunk.items, chunk.output
+        rules = off_grid(trials.rules, chunk.grids.lowest[:, None])
+        for mine, theirs in zip(self.rules, rules, strict=True):
+            mine[items, :, :TRIALS] = theirs
+        self.prices[items, :TRIALS] = trials.price[:, 0]
+        self.cost[items, :TRIALS], self.unmet[items, :TRIALS] = (
+            trials.cost[:, 0],
+            trials.unmet[:, 0],
+        )
+        self.cost[items, TRIALS] = self.unmet[items, TRIALS] = np.inf
+
+    def _cut_off(self, chunk: Chunk, quest: Quest) -> CutOff:
+        """The limits that the nearest trial met. The bottom matters only if a cap must clear it."""
+        items, nearest = chunk.items, self._nearest(chunk.items)
+        at = np.arange(len(items)), 0, nearest
+        cycle = longest_run(~self._policies(items, nearest).review) + 1
+        return CutOff(
+            top=chunk.output.highest[at] >= chunk.grids.levels - 2,
+            bottom=chunk.output.spills[at] & np.isfinite(self.true.batch.max_order[items]),
+            cycle=(cycle >= quest.longest[items])
+            & (quest.longest[items] <= self.true.batch.periods),
+        )
 
     def _free_of_shortage(self) -> Survey:
         """Where changing prices give a backlog a cost of its own, only the tuning counts it."""
@@ -151,18 +169,9 @@ class PriceSearch:
             return
         survey = self._free_of_shortage()[items]
         level = np.repeat((survey.reach + survey.supply)[:, None], survey.batch.periods, axis=1)
-        rules, any_target = (
-            Rules(survey.batch.can_review, level, level + 1),
-            Target(*np.ones((4, len(items)))),
-        )
-        found = tune(
-            survey,
-            [rules],
-            self.grids.lowest[items],
-            target=any_target,
-            first_stage=ONLY_COST,
-            on_stand_in=True,
-        )
+        rules, lowest = Rules(survey.batch.can_review, level, level + 1), self.grids.lowest[items]
+        unit = Target(*np.ones((4, len(items))))  # With any target, unmet demand is counted.
+        found = tune(survey, [rules], lowest, target=unit, first_stage=ONLY_COST, on_stand_in=True)
         for mine, theirs in zip(self.rules, found.rules, strict=True):
             mine[items, :, TRIALS] = theirs
         self.prices[items, TRIALS] = self.prices[items, self.unmet[items].argmin(axis=1)]
@@ -172,8 +181,6 @@ class PriceSearch:
         """Correct the stand-in. Where no trial meets the target, aim just under the best."""
         nearest, reached = self._nearest(items), self._meets[items].any(axis=1)
         unmet = self.unmet[items, nearest]
-        lowest_price = np.where(self._meets[items], self.prices[items], np.inf).min(axis=1)
-        self.price[items] = np.where(reached, lowest_price, self.prices[items, nearest])
         if (stood_in := self.true.batch.approximate[items]).any():
             part = items[stood_in]
             policies = self._policies(part, nearest[stood_in])
@@ -183,6 +190,8 @@ class PriceSearch:
         missed = ~reached & (unmet > self.allowed[items])
         self.missed[items[missed]] = True
         self.allowed[items[missed]] = (unmet + _NEAR_ENOUGH * self.demand[items])[missed]
+        lowest = np.where(self._meets[items], self.prices[items], np.inf).min(axis=1)
+        self.price[items] = np.where(np.isfinite(lowest), lowest, self.prices[items, nearest])
 
     def _foregone(self) -> np.ndarray:
         """Roughly, the demand that goes unmet before any order can arrive."""
@@ -195,17 +204,13 @@ class PriceSearch:
 def _first_grids(survey: Survey, price: np.ndarray) -> Grids:
     """The heuristic's grids, but only as deep as a policy that meets its target often goes."""
     batch = survey.batch
-    guess = first_guess(
-        survey.changed(shortage_cost=np.broadcast_to(price[:, None], survey.mean.shape))
-    )
+    shortage = np.broadcast_to(price[:, None], survey.mean.shape)
+    guess = first_guess(survey.changed(shortage_cost=shortage))
     by_level = (batch.pack_size > 1) | np.isfinite(batch.max_order)  # Where an order lands.
     spread = np.sqrt(survey.variance.mean(axis=1) * guess.rows)
     covered = np.minimum(batch.lead_time, batch.periods) * survey.mean.mean(axis=1)
     depth = by_level * np.maximum(5 * spread - covered, 0) + lots.smallest_order(batch)
     depth += np.minimum(batch.order_cost.max(axis=1) / price, survey.reach) + 2
-    lowest = np.minimum(survey.opening_level, 0) * lots.has_lots(batch) - np.ceil(depth).astype(
-        np.int64
-    )
-    return guess._replace(
-        lowest=np.where(survey.loses_sales, guess.lowest, np.maximum(guess.lowest, lowest))
-    )
+    backlog = np.minimum(survey.opening_level, 0) * lots.has_lots(batch)
+    lowest = np.maximum(guess.lowest, backlog - np.ceil(depth).astype(np.int64))
+    return guess._replace(lowest=np.where(survey.loses_sales, guess.lowest, lowest))
