@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import rss_jax as rss
+from benchmarks.methods import known_problems
 from rss_jax.engine import devices
 from rss_jax.engine.survey import Survey
 from rss_jax.model.batch import Batch
@@ -80,3 +81,15 @@ def test_progress_moves_in_steps_and_adds_up(method):
     rss.solve(problem, method, progress=told.append)
     assert sum(told) == 20
     assert len(told) >= 3
+
+
+def test_a_gap_that_hides_between_the_probes_is_closed():
+    """On a grid of 500 levels, a search that compares rows at 32 of them stalls."""
+    problem, case = next(
+        (problem, case)
+        for problem, case in known_problems()
+        if case.get("best_known_cost") == pytest.approx(6863.7135)
+    )
+    solution = rss.solve(problem, "optimal")
+    assert solution.status is rss.Status.OPTIMAL
+    assert solution.lower_bound <= case["best_known_cost"]

@@ -22,7 +22,7 @@ _AT_ONCE = 8  # Probes that one turn of a loop adds up.
 
 
 def probe_count(levels: int, capacity: int) -> int:
-    return 64 if levels > 64 and capacity > 1024 else 32
+    return 32 if capacity <= 1024 or levels <= 64 else 64 if levels <= 128 else 128
 
 
 class Probes(NamedTuple):

@@ -103,8 +103,11 @@ class Search:
         self._close(self._proven(), Status.SOLVED)
         stalled = self.open & ~regridded & ~(best.gap() < gap / 2)
         self._close(self._cannot_narrow(stalled), Status.SOLVED)
-        # With no harm left to cut, only a wider search's further probes can help.
-        self.crowded |= stalled & (self.harmless <= self._least_harm())
+        # With no harm left to cut, the loss is at levels that were not looked at. A wider search
+        # has more probes, and they are spread over the whole grid.
+        blind = stalled & (self.harmless <= self._least_harm())
+        self.low[blind], self.high[blind] = -np.inf, self.top[blind, None]
+        self.crowded |= blind
 
     def _proven(self) -> np.ndarray:
         return self.best.gap() <= self.options.tolerance
