@@ -133,9 +133,10 @@ def padding(bench: Bench) -> None:
     from benchmarks.padding import accelerator_padding
 
     bed = speed.problem(**speed.draws(bench.items or TESTBED[0], TESTBED[1]))
-    header("The heuristic on an accelerator", "Arithmetic added by padding", "Goal")
+    header("The heuristic on an accelerator", "Added by padding", "To the products alone", "Goal")
     for name, problem in ("VN2", vn2(bench.tables())), ("The testbed", bed):
-        row(name, f"{accelerator_padding(problem):.0%}", "under 50%")
+        shares = accelerator_padding(problem), accelerator_padding(problem, other=0)
+        row(name, *(f"{share:.0%}" for share in shares), "under 50%")
     test = "tests/engine/test_accelerator.py::test_no_loop_in_a_period_has_a_dynamic_trip_count"
     done = subprocess.run([sys.executable, "-m", "pytest", test], cwd=HERE, capture_output=True)
     print(f"\n`{test}` {'FAILED' if done.returncode else 'passed'}. No speed is measured.")

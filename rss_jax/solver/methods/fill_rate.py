@@ -48,7 +48,7 @@ def solve_for_fill_rate(batch: Batch, survey: Survey, options: Options) -> Resul
     results.put_policies(items, to_user(true, tuned.rules), cost, Status.SOLVED)
     results.status[results.ok & batch.approximate] = Status.APPROXIMATE
     results.status[results.ok & prices.missed] = Status.TARGET_MISSED
-    results.shortage_cost[results.ok] = (prices.saved + prices.price)[results.ok]
+    results.shortage_cost[results.ok] = prices.price_to_report()[results.ok]
     results.lower_bound[:] = _lagrange_bound(batch, prices, results, options.quiet())
     return results
 

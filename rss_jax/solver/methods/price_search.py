@@ -23,6 +23,7 @@ _FIRST_STRIDE, _LATER_STRIDE = 3, 1.5
 _ROUNDS = 4
 _LONG = 30  # Periods. Over more, all fresh trials but the first gain under 0.1%.
 _FAR = 0.25  # The share of its span by which an aim must move, for another search.
+_CLEAR = 1.01  # A factor that takes a price clear of a tie.
 _NEAR_ENOUGH = 1e-3  # How far under the highest rate to settle, if the target is out of reach.
 _ROUNDING = 2e-6  # Of the demand: how far two computations of what is unmet may differ.
 _PASSES = 2  # It takes as long as 20, but its kernel is as much slower to compile.
@@ -78,6 +79,16 @@ class PriceSearch:
         span = self.allowed - np.where(self.missed, least, np.minimum(self._foregone(), least))
         span = np.maximum(span, 1e-4 * self.demand + 1e-9)
         return Target(self.allowed, span, self.saved, self.price)
+
+    def price_to_report(self) -> np.ndarray:
+        """A trial may meet the target at a price at which another's plan is cheaper, and misses."""
+        meets, misses = self._meets, ~self._meets & np.isfinite(self.cost)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            dearer = self.cost[:, :, None] - self.cost[:, None]
+            even = dearer / (self.unmet[:, None] - self.unmet[:, :, None])
+        beats_all = np.where(misses[:, None], even, 0).max(axis=2)
+        lowest = np.where(meets, beats_all, np.inf).min(axis=1) * _CLEAR
+        return self.saved + np.maximum(self.price, np.where(np.isfinite(lowest), lowest, 0))
 
     def starts(self, items: np.ndarray) -> list[Rules]:
         """Policies to search from for these items, the most promising first."""
