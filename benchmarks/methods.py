@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
+import jax
 import numpy as np
 
 import rss_jax as rss
@@ -137,6 +138,7 @@ def main() -> None:
     parser.add_argument("--data", type=Path, help="folder with vn2")
     parser.add_argument("--testbed", action="store_true", help="the paper's testbeds")
     arguments = parser.parse_args()
+    jax.config.update("jax_enable_compilation_cache", False)  # So that compiling is timed.
     print(machine.describe())
     if arguments.data:
         compare("VN2: 599 items, 52 weeks", vn2(arguments.data))

@@ -144,6 +144,7 @@ def main() -> None:
     parser.add_argument("--items", type=int, default=10_000)
     parser.add_argument("--runs", type=int, default=3)
     arguments = parser.parse_args()
+    jax.config.update("jax_enable_compilation_cache", False)  # So that compiling is timed.
     devices = jax.local_devices()
     print(f"{machine.describe()}, on {len(devices)} {devices[0].device_kind} device(s)")
     testbed(arguments.items, arguments.runs)

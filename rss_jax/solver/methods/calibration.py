@@ -15,7 +15,8 @@ from rss_jax.kernels.tuning.penalty import FIRM, Target
 from rss_jax.model.evaluation import figures
 from rss_jax.model.options import Options
 from rss_jax.model.policy import take
-from rss_jax.solver.methods.tuning import Tuned, effort_of, part_of, tune
+from rss_jax.solver.methods.effort import effort_of
+from rss_jax.solver.methods.tuning import Tuned, part_of, tune
 from rss_jax.solver.played import less_lost_demand, played_with_error
 
 _ON_PATHS = 20  # Periods. Over more, a search on paths takes many times as long and gains little.
@@ -65,11 +66,8 @@ class Calibration:
         wanting = (spare < 0) | (_share_saved(spare, self.best, self.target) > _WORTH_PATHS)
         items = np.flatnonzero((thorough | wanting) & np.isfinite(self.best.cost))
         if len(items):
-            true, target, best = (
-                self.true[items],
-                part_of(self.target, items),
-                self.best.take(items),
-            )
+            true, best = self.true[items], self.best.take(items)
+            target = part_of(self.target, items)
             starts = [best.rules] + [
                 less_lost_demand(true, Rules(*take(rules, items)), best.lowest)[0]
                 for rules in others[: _FURTHER_STARTS * thorough]

@@ -16,10 +16,11 @@ from rss_jax.model.lots import has_lots
 from rss_jax.model.options import Options
 from rss_jax.model.results import Results
 from rss_jax.model.solution import Status
+from rss_jax.solver.methods.effort import effort_of
 from rss_jax.solver.methods.frontier import Search
 from rss_jax.solver.methods.heuristic import first_policies
 from rss_jax.solver.methods.incumbents import Incumbents
-from rss_jax.solver.methods.tuning import effort_of, tune
+from rss_jax.solver.methods.tuning import tune
 
 _FLOAT64 = np.dtype(np.float64)
 _DOUBTFUL_GAP = 1e-3  # A search that leaves a wider gap has often missed a better plan.

@@ -18,9 +18,10 @@ from rss_jax.model.policy import take
 from rss_jax.model.results import Results
 from rss_jax.model.solution import Status
 from rss_jax.solver.methods.calibration import Calibration
+from rss_jax.solver.methods.effort import effort_of
 from rss_jax.solver.methods.exact import lower_bound
 from rss_jax.solver.methods.price_search import PriceSearch
-from rss_jax.solver.methods.tuning import effort_of, part_of, tune
+from rss_jax.solver.methods.tuning import part_of, tune
 
 
 def solve_for_fill_rate(batch: Batch, survey: Survey, options: Options) -> Results:

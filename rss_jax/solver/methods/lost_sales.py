@@ -12,8 +12,9 @@ from rss_jax.model.batch import Batch
 from rss_jax.model.options import Options
 from rss_jax.model.results import Results
 from rss_jax.model.solution import Status
+from rss_jax.solver.methods.effort import effort_of
 from rss_jax.solver.methods.exact import planned
-from rss_jax.solver.methods.tuning import effort_of, tune
+from rss_jax.solver.methods.tuning import tune
 from rss_jax.solver.played import less_lost_demand
 
 
