@@ -14,12 +14,12 @@ from rss_jax.kernels.demand_step import phases
 from rss_jax.kernels.item import BLOCK, Wide
 
 PADDING = 0.45
-"""The share that padding may add to the arithmetic."""
+"""The share that padding may add to the products, which it swells most."""
 
 NEGLIGIBLE = 1e8
 """The multiply-adds of padding that no job is split for."""
 
-FEW_SHAPES, MANY_SHAPES = 3, 24
+FEW_SHAPES, MANY_SHAPES = 3, 48
 """Limits on the groups of a run. Many suit only the plain heuristic, which compiles quickly."""
 
 
@@ -41,7 +41,7 @@ def group(
     survey: Survey, grids: Grids, passes: np.ndarray, pad_rows: bool, most_shapes: int
 ) -> list[tuple[Shape, np.ndarray]]:
     """Shapes, and the items for each, for items that will run the same program."""
-    least = passes @ needed(survey, grids)
+    least = passes @ needed(survey, grids, other=0)
     allowed = least + max(PADDING * least, NEGLIGIBLE)
     rows = grids.rows.clip(2, survey.batch.periods + 1) if pad_rows else grids.rows
     # A taller grid uncovers more of a capped pmf, so this is its span before any cap.
@@ -58,7 +58,8 @@ def group(
         return [(roomy, everyone)]
     groups = [(tight, everyone)]
     for _ in range(most_shapes - 1):
-        if sum(arithmetic(shape) * passes[members].sum() for shape, members in groups) <= allowed:
+        products = (arithmetic(shape, other=0) * passes[members].sum() for shape, members in groups)
+        if sum(products) <= allowed:
             break
         groups = list(map(shaped, _refined(sizes, passes, [members for _, members in groups])))
     return groups
@@ -113,6 +114,6 @@ def _best_split(
 
 
 def _cost(sizes: np.ndarray) -> np.ndarray:
-    """Roughly the arithmetic of a period, for each line of sizes."""
+    """Roughly the products of a period, for each line of sizes."""
     levels, rows, span, uncapped = sizes.T
-    return levels * rows * (np.where(uncapped, span, np.minimum(span, levels + 1)) + OVERHEAD_TAPS)
+    return levels * rows * np.where(uncapped, span, np.minimum(span, levels + 1))

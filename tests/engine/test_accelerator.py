@@ -100,11 +100,14 @@ def slow_movers(seed, count=600):
 @pytest.mark.parametrize("seed", range(3))
 def test_padding_adds_under_half_on_slow_movers(seed):
     assert 0 < accelerator_padding(slow_movers(seed)) < 0.5
+    assert 0 < accelerator_padding(slow_movers(seed), other=0) < 0.5
 
 
 @pytest.mark.parametrize("items", [1100, 10_000])
 def test_padding_adds_under_half_on_the_testbed(items):
-    assert 0 < accelerator_padding(speed.problem(**speed.draws(items, 52))) < 0.5
+    problem = speed.problem(**speed.draws(items, 52))
+    assert 0 < accelerator_padding(problem) < 0.5
+    assert 0 < accelerator_padding(problem, other=0) < 0.5
 
 
 def test_padding_is_what_the_exported_product_does():
