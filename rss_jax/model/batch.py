@@ -38,6 +38,7 @@ class Batch:
     can_review: np.ndarray
     must_review: np.ndarray
     ongoing: np.ndarray
+    level_error: np.ndarray
 
     @classmethod
     def of(cls, problem: Problem) -> "Batch":

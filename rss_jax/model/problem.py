@@ -97,6 +97,9 @@ class Problem(Pytree):
         whole=True,
         high=1,
     )
+    level_error: ArrayLike = _term(
+        "relative standard deviation of an error that all periods of the forecast share", default=0
+    )
 
     def __post_init__(self) -> None:
         if not isinstance(self.demand, Demand):
