@@ -9,7 +9,7 @@ from rss_jax.cli.console import say
 from rss_jax.common.errors import InputError
 from rss_jax.common.wording import flag
 from rss_jax.inputs.options import READING, Reading
-from rss_jax.inputs.terms import DURATIONS, FLAGS, ROUNDING, SIDE_TABLES, shown_default
+from rss_jax.inputs.terms import DURATIONS, FLAGS, ROUNDING, SIDE_TABLES, is_share, shown_default
 from rss_jax.model.options import METHODS, Options
 from rss_jax.model.problem import PACK_ROUNDINGS
 
@@ -45,7 +45,7 @@ def add_term_arguments(parser: argparse.ArgumentParser, names: Iterable[str]) ->
             terms.add_argument(flag(name), action="store_const", const=1, help=term.meaning)
         elif name in DURATIONS:
             terms.add_argument(flag(name), metavar="N", help=f"{meaning}; or such as '10 days'")
-        elif term.high <= 1:  # A share may be written as 25%.
+        elif is_share(name):  # A share may be written as 25%.
             terms.add_argument(flag(name), metavar="X", help=meaning)
         else:
             terms.add_argument(flag(name), type=float, metavar="X", help=meaning)

@@ -9,9 +9,9 @@ import numpy as np
 
 from rss_jax.common.errors import InputError
 from rss_jax.common.wording import flag, quoted
-from rss_jax.inputs.columns.term_columns import is_share, with_time_unit
+from rss_jax.inputs.columns.term_columns import with_time_unit
 from rss_jax.inputs.periods.lengths import PeriodLength
-from rss_jax.inputs.terms import COLUMNS, DURATIONS, QUANTITIES, RIVALS, ROUNDING
+from rss_jax.inputs.terms import COLUMNS, DURATIONS, QUANTITIES, RIVALS, ROUNDING, is_share
 from rss_jax.model import checks
 from rss_jax.model.problem import PACK_ROUNDINGS
 

@@ -170,7 +170,7 @@ class Sources:
         values = {name: self._values(name, part) for name in COLUMNS}
         for name in DURATIONS:
             values[name] = self._whole_periods(name, values[name], part)
-        self._mark_odd(part, values["lead_time"], values["discount"])
+        self._mark_odd(part, values)
         values["initial_stock"] = (values["initial_stock"] - self.owes[part.items]).round(9)
         rate = values.pop("holding_rate")
         if not np.isnan(rate).all():
@@ -204,7 +204,8 @@ class Sources:
         self.findings.mark(part.items, broken, text)
         return np.where(broken, np.ceil(periods), periods)
 
-    def _mark_odd(self, part: Part, lead_time: np.ndarray, discount: np.ndarray) -> None:
+    def _mark_odd(self, part: Part, values: dict[str, np.ndarray]) -> None:
+        lead_time, discount, error = (values[x] for x in ("lead_time", "discount", "level_error"))
         self.findings.mark(
             part.items,
             (lead_time >= part.cells.shape[1]) & self.plans_ahead,
@@ -218,6 +219,14 @@ class Sources:
         # "A discount of 5%" is far likelier to mean a weight of 0.95 than of 0.05.
         self.findings.mark(
             part.items, discount < 0.5, "Its discount is a weight: for 5%, write 0.95."
+        )
+        self.findings.mark(
+            part.items,
+            error >= 5,
+            lambda at: (
+                f"Its level_error of {figure(error[at])} is read as {error[at]:,.0%}. For "
+                f"{figure(error[at])}%, write {figure(error[at] / 100)}."
+            ),
         )
 
     def _holding_cost(self, part: Part, rate: np.ndarray, values: dict[str, Any]) -> np.ndarray:

@@ -76,6 +76,13 @@ REORDER_WHEN = {"below": 1, "at-or-below": 0}
 """The ways in which an ERP reads its minimum, and how far above s each puts that minimum."""
 
 
+def is_share(meaning: str) -> bool:
+    """Whether a percentage makes sense. A cost of 20% is a rate, and does not."""
+    if meaning in ("level_error", "service_level", "received_share"):
+        return True
+    return meaning in COLUMNS and COLUMNS[meaning].high <= 1
+
+
 def shown_default(name: str) -> str | None:
     default = COLUMNS[name].default
     if default is None:

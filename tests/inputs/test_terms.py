@@ -125,3 +125,32 @@ def test_all_misspelt_columns_are_named_at_once(read):
 def test_refusals(read, items, defaults, message):
     with pytest.raises(rss.InputError, match=message):
         read(FORECAST, items, defaults)
+
+
+@pytest.mark.parametrize(
+    ("header", "cells"),
+    [
+        ("level_error", "0.2 1.2"),
+        ("Level Error", "20% 120%"),
+        ("Level error %", "20% 120%"),
+        ("Level error (%)", "0.2 1.2"),
+        ("level_error_pct", "20 120"),
+        ("Forecast level error", "0.2 1.2"),
+        ("Persistent error, relative", "20% 1.2"),
+    ],
+)
+def test_a_level_error_as_a_share_or_a_percentage(read, header, cells):
+    first, second = cells.split()
+    found = read(FORECAST, f'item,"{header}"\n007,{first}\nB,{second}')
+    assert found.term("level_error") == {"007": 0.2, "B": 1.2}
+    assert not found.marks
+
+
+def test_a_level_error_in_percent_without_the_sign_is_marked(read):
+    found = read(FORECAST, "item,level_error\n007,20\nB,0.2")
+    assert found.marks == {"007": "Its level_error of 20 is read as 2,000%. For 20%, write 0.2."}
+
+
+def test_other_levels_and_errors_are_no_level_error(read):
+    found = read(FORECAST, "item,Stock level,Confidence level,Forecast error\n007,4,0.9,0.3")
+    assert found.term("level_error") == {"007": 0, "B": 0}

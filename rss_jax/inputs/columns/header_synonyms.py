@@ -255,6 +255,9 @@ WORDS = {
     # Forecasts and sales.
     "spread": "variance var rmse mae mad mape error lower upper confidence spread uncertainty sd "
     "stdev deviation variability",
+    "persistent": "levelerror levelerr leveluncertainty levelcv levelsd persistenterror "
+    "sharederror niveaufehler",
+    "relative": "relative rel share cv",
     "sold": "sold sale verkauft absatz vendu vente venta shipped demand usage consumption",
     "returned": "returned return refund refunded retoure",
 }
@@ -281,7 +284,7 @@ PROJECTED_STOCK = STOCK | frozenset(_names("projected qty balance item"))
 
 HARMLESS = NOT_STOCK - {"supplier", "customer"} | frozenset(
     _names("money past sold returned projected usual spread safety reorder point upto shortage")
-    + _names("lead time")
+    + _names("lead time persistent")
 )
 """Unread numbers with one of these ideas are not units that are held, owed, due or bought."""
 
@@ -384,6 +387,7 @@ ITEM_RULES = (
     Rule("holding_cost", "holding cost", _TIMES + "stock unit per currency"),
     Rule("shortage_cost", "shortage cost, backlog cost", _TIMES + "shortage unit per currency"),
     Rule("fill_rate", "fill rate", "upto percent", guess=True),
+    Rule("level_error", "persistent", "percent relative spread projected sold rate"),
     Rule("unit_cost", "unit cost", "per currency"),
     Rule("price", "purchase cost, purchase price, supplier price", _BUYING + _MONEY + "past net"),
     Rule("price_unit", "price unit uom"),

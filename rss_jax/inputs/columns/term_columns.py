@@ -20,7 +20,7 @@ from rss_jax.inputs.columns import header_synonyms
 from rss_jax.inputs.columns.headers import is_index, parsed
 from rss_jax.inputs.columns.understood import Column
 from rss_jax.inputs.findings import Findings
-from rss_jax.inputs.terms import COLUMNS, DURATIONS, QUANTITIES, ROUNDING, STOCK_PARTS
+from rss_jax.inputs.terms import COLUMNS, DURATIONS, QUANTITIES, ROUNDING, STOCK_PARTS, is_share
 from rss_jax.model.problem import PACK_ROUNDINGS
 
 TIMES = (*DURATIONS, "shelf_life")
@@ -34,7 +34,6 @@ _GOODS: tuple[str, ...] = (
     "returned",
 )
 _GOODS += ("min", "max", "reorder_point", "reorder_quantity")
-_SHARES = ("service_level", "received_share")
 _MEASURED = {"cost", "price", "money", "physical"}
 _WITH_UNIT = re.compile(
     r"[<p+]?(?:[\d.,]+ ?(?:-|\u2013|to) ?)?(?P<number>-?[\d.,' ]*\d) ?(?P<unit>[^\W\d].*?)[>.]?"
@@ -91,11 +90,6 @@ def amounts(
     wanted = [*beside, *(each.at for each in columns)]
     prices = [k for k, name in enumerate(table.headers) if parsed(name).ideas & _MEASURED]
     return Amounts(numbers(replace(table, columns=bare), wanted, decimal, shares, prices), units)
-
-
-def is_share(meaning: str) -> bool:
-    """Whether a percentage makes sense. A cost of 20% is a rate, and does not."""
-    return meaning in _SHARES or (meaning in COLUMNS and COLUMNS[meaning].high <= 1)
 
 
 def with_time_unit(text: str) -> tuple[str, str] | None:

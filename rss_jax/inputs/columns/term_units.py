@@ -8,12 +8,12 @@ import numpy as np
 from rss_jax.common.wording import counted, figure
 from rss_jax.files.table import Labels
 from rss_jax.inputs.columns.headers import Trust, parsed
-from rss_jax.inputs.columns.term_columns import TIMES, Cells, is_share
+from rss_jax.inputs.columns.term_columns import TIMES, Cells
 from rss_jax.inputs.columns.understood import Column
 from rss_jax.inputs.findings import Findings
 from rss_jax.inputs.periods.lengths import DAYS, PeriodLength
 from rss_jax.inputs.periods.locating import Horizon
-from rss_jax.inputs.terms import DURATIONS, NONE_IF_ZERO, PER_UNIT
+from rss_jax.inputs.terms import DURATIONS, NONE_IF_ZERO, PER_UNIT, is_share
 
 _BRACKETED_WORD = re.compile(r"[(\[]([^\W\d]+)\.?[)\]]")
 
@@ -36,6 +36,8 @@ def in_our_units(
         values = _in_periods(column, cells, units.get(column.at), length, items, findings)
         if name == "lead_time" and column.stated and not column.unit and column.at not in units:
             _mark_likely_days(column.header, values, horizon, items, findings)
+    elif name == "level_error":
+        values = _in_percent(column, cells) if "percent" in column.words.ideas else values
     elif is_share(name):
         if "percent" in column.words.ideas or name == "service_level":
             values = np.where(values > 1, values / 100, values)
@@ -57,6 +59,14 @@ def in_our_units(
             findings.mark(items, values == 0, text)
         values = np.where(values == 0, np.nan, values)
     return cells._replace(values=values)
+
+
+def _in_percent(column: Column, cells: Cells) -> np.ndarray:
+    """A share that may pass 1, under a header that says "%". A spreadsheet stores 120% as 1.2."""
+    codes, texts = cells.table.labels(column.at)
+    bare = ~np.char.endswith(texts, "%")[codes[cells.rows]]
+    in_points = (cells.values[bare] >= 2).any()
+    return np.where(bare & in_points, cells.values / 100, cells.values)
 
 
 def _days(unit: str | None, length: PeriodLength, what: str) -> float:
