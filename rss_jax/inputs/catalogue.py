@@ -28,6 +28,9 @@ from rss_jax.inputs.orders.open_orders import Due, units_due
 from rss_jax.inputs.periods.lengths import DAYS, own_days
 from rss_jax.inputs.periods.locating import Horizon
 from rss_jax.inputs.problems import posed
+from rss_jax.inputs.suppliers.names import Describing, Naming, namings
+from rss_jax.inputs.suppliers.purchasing import Purchasing, purchasing, todays_prices
+from rss_jax.inputs.suppliers.table import read_suppliers
 from rss_jax.inputs.term_precedence import Sources
 from rss_jax.inputs.terms import FLAGS
 from rss_jax.model.batch import Batch
@@ -56,6 +59,7 @@ class Catalogue:
     `ids` and `labels` (of periods) have the types that the user gave, and `keys.ids` is text.
     The problems count each item in its `steps` of the user's unit, which are 1 unless it has
     decimals. The `caveats` are remarks that depend on what an item comes to order.
+    There is `purchasing` only if suppliers, a budget or purchase orders were asked for.
     """
 
     keys: Keys
@@ -66,6 +70,7 @@ class Catalogue:
     horizon: Horizon
     steps: np.ndarray
     caveats: list[Caveat]
+    purchasing: Purchasing | None = None
 
     @property
     def has_decimals(self) -> bool:
@@ -125,16 +130,21 @@ def build_catalogue(
     partial: bool = False,
     settings: Settings | None = None,
     sales: np.ndarray | None = None,
+    suppliers: Table | None = None,
+    budget: Any = None,
+    valued: bool = False,
 ) -> Catalogue:
-    """A term comes from the forecast's cell, else the items table's, else from `defaults`.
+    """A term comes from the forecast's cell, else the item's, its supplier's or the `defaults`.
 
     A `partial` forecast is one partition of a larger one, which the other tables cover whole.
     `settings` may give terms that the items table lacks. In a backtest the forecast is a stand-in,
-    and `sales`, by item and period, show how finely to count.
+    and `sales`, by item and period, show how finely to count. If orders are to be `valued`, the
+    items' prices and suppliers are read even without `suppliers` or a `budget`.
     """
     reading, findings = reading or Reading(), Findings(partial=partial)
     if sales is None:
         beside = {"items": items, "open_orders": open_orders, "closed": closed}
+        beside["suppliers"] = suppliers
         policies = settings.table if settings else None
         require_named({"forecast": forecast, **beside, "policies": policies}, reading)
     read, parts = read_forecast(forecast, reading, findings), None
@@ -145,7 +155,22 @@ def build_catalogue(
         )
     keys, horizon = read.keys, read.horizon
     flags = checked_flags(defaults or {}, horizon.length)
-    own = _item_terms(read, spare, items, settings, flags, reading, findings)
+    sheets = _sheets(read, spare, items, settings, reading, findings)
+    valued = valued or suppliers is not None or budget is not None
+    naming = _may_name_suppliers(read, sheets.items) if valued else []
+    supplied, inherited = None, {}
+    if suppliers is None:
+        columns = [each for source in naming for each in namings(source, reading)[:1]]
+    else:
+        supplied = read_suppliers(suppliers, naming, horizon, reading, findings)
+        columns, inherited = supplied.namings, supplied.inherited_by(read.terms, flags)
+    own = item_terms(
+        sheets.given, read.terms, inherited, flags, horizon, reading.decimal, valued, findings
+    )
+    _note_columns(read, sheets, own, columns, findings.notes)
+    buying = None
+    if valued:
+        buying = purchasing(supplied, columns, todays_prices(read, own, flags), budget, findings)
 
     due = shut = None
     if open_orders is not None:
@@ -154,7 +179,7 @@ def build_catalogue(
             packs = np.where(np.isnan(cells.values), packs, cells.values)
         due = units_due(open_orders, keys, horizon, own.unit, packs, reading, findings)
     if closed is not None:
-        shut = closed_cells(closed, keys, horizon, reading, findings)
+        shut = closed_cells(closed, keys, horizon, supplied, reading, findings)
     undated, dated = _undated(own, due, findings), due.dated if due else None
     sources = Sources(
         read, own.terms, flags, findings, own.owes, undated, dated, shut, sales is None
@@ -165,8 +190,8 @@ def build_catalogue(
     problems, steps, of_steps = posed(parts, sources, sales)
     groups = [Group(part.items, read.schedule.periods[part.cells], each) for part, each in problems]
     findings.note_repairs()
-    caveats = [*own.caveats, *of_steps]
-    return Catalogue(keys, read.ids, read.labels, groups, findings, horizon, steps, caveats)
+    caveats = [*own.caveats, *(supplied.caveats if supplied else []), *of_steps]
+    return Catalogue(keys, read.ids, read.labels, groups, findings, horizon, steps, caveats, buying)
 
 
 def _needs_other_periods(forecast: Forecast, every: str | None) -> bool:
@@ -176,47 +201,69 @@ def _needs_other_periods(forecast: Forecast, every: str | None) -> bool:
     return days not in (None, DAYS[every])
 
 
-def _item_terms(
+class _Sheets(NamedTuple):
+    """All that describes the items, with the surest first."""
+
+    items: Sheet | None
+    forecast: Sheet
+    settings: Sheet | None
+
+    @property
+    def given(self) -> list[Sheet]:
+        return [sheet for sheet in self if sheet is not None]
+
+
+def _sheets(
     forecast: Forecast,
     spare: Sheet,
     items: Table | None,
     settings: Settings | None,
-    flags: Mapping[str, float],
     reading: Reading,
     findings: Findings,
-) -> ItemTerms:
-    """Read all that describes the items, and note which columns were and were not used."""
-    keys, notes = forecast.keys, findings.notes
-    main = None if items is None else items_sheet(items, keys, reading, findings)
+) -> _Sheets:
+    main = None if items is None else items_sheet(items, forecast.keys, reading, findings)
     extra = None
     if (
         settings is not None
         and settings.own
         and (items is None or items.name != settings.table.name)
     ):
-        extra = settings_sheet(settings.table, keys, reading, settings.own)
-    sheets = [sheet for sheet in (main, spare, extra) if sheet is not None]
+        extra = settings_sheet(settings.table, forecast.keys, reading, settings.own)
     named = named_in(forecast.table, "forecast", reading)
     refuse_misspelt(forecast.table, sorted({*forecast.unused} - {*named}), forecast.terms)
-    own = item_terms(sheets, forecast.terms, flags, forecast.horizon, reading.decimal, findings)
+    return _Sheets(main, spare, extra)
 
-    if main is not None:
+
+def _may_name_suppliers(forecast: Forecast, items: Sheet | None) -> list[Describing]:
+    plan = forecast.schedule
+    found = [Describing(forecast.table, "forecast", plan.items, plan.rows)]
+    if items is not None:
+        found.append(Describing(items.table, "items", items.found.items, items.found.rows))
+    return found
+
+
+def _note_columns(
+    forecast: Forecast, sheets: _Sheets, own: ItemTerms, suppliers: list[Naming], notes: list[str]
+) -> None:
+    """Say which columns were and were not used. Raises if none of the items table's was."""
+    naming = {each.source.role: each.column for each in suppliers}
+    if (main := sheets.items) is not None:
         table = main.table
-        if not main.understood.columns and not own.terms and not own.caveats:
+        if not (main.understood.columns or own.terms or own.caveats or "items" in naming):
             raise InputError(
                 f"{table.name} has none of the columns {', '.join(FLAGS)}. Name one with --column, "
                 f"as in --column 'initial_stock=HEADER'. It has {quoted(table.headers)}."
             )
         count = counted(len(np.unique(main.found.items)), "item")
         notes.append(f"Read {table.name}: {count} with {own.describe(main) or 'no terms'}.")
-        note_unused(table, own.used(main), notes)
-    for sheet in filter(None, (spare, extra)):
+        note_unused(table, [*own.used(main), naming.get("items", -1)], notes)
+    for sheet in filter(None, (sheets.forecast, sheets.settings)):
         if described := own.describe(sheet):
             notes.append(f"Also read from {sheet.table.name}: {described}.")
-    read = {spare.table.headers[at] for at in own.used(spare)}
+    read = {sheets.forecast.table.headers[at] for at in own.used(sheets.forecast)}
     unused = {k for k in forecast.unused if forecast.table.headers[k] not in read}
+    unused -= {naming.get("forecast")}
     note_unused(forecast.table, set(range(len(forecast.table.headers))) - unused, notes)
-    return own
 
 
 def _undated(own: ItemTerms, due: Due | None, findings: Findings) -> np.ndarray:

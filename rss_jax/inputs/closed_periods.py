@@ -3,7 +3,7 @@
 import numpy as np
 
 from rss_jax.common.errors import InputError
-from rss_jax.common.wording import counted
+from rss_jax.common.wording import counted, quoted
 from rss_jax.files.numbers import numbers
 from rss_jax.files.table import Table
 from rss_jax.files.text import plain
@@ -11,14 +11,21 @@ from rss_jax.inputs.columns import header_synonyms
 from rss_jax.inputs.columns.headers import is_index
 from rss_jax.inputs.columns.item_keys import Keys
 from rss_jax.inputs.columns.understood import named_in
-from rss_jax.inputs.entries import checked_numbers, entries, periods_in, required
+from rss_jax.inputs.entries import Entries, checked_numbers, entries, periods_in, required
 from rss_jax.inputs.findings import Findings
 from rss_jax.inputs.options import Reading
 from rss_jax.inputs.periods.locating import Horizon
+from rss_jax.inputs.suppliers.names import positions, supplier_columns
+from rss_jax.inputs.suppliers.table import SupplierTable
 
 
 def closed_cells(
-    table: Table, keys: Keys, horizon: Horizon, reading: Reading, findings: Findings
+    table: Table,
+    keys: Keys,
+    horizon: Horizon,
+    suppliers: SupplierTable | None,
+    reading: Reading,
+    findings: Findings,
 ) -> np.ndarray:
     """Whether each cell's period is closed. A date closes the period in which it falls."""
     plan = horizon.plan
@@ -41,9 +48,13 @@ def closed_cells(
         for shut, spellings in ((1, header_synonyms.CLOSED), (0, ("open", "isopen", "canreview")))
         if (column := table.find(spellings)) not in (None, first) and column is not None
     }
-    found = entries(table, [*used, *also, *switches], keys, findings, named)
+    whose = [*supplier_columns(table, "closed", reading)] if suppliers else []
+    used = [*used, *also, *switches, *whose]
+    found = entries(table, used, keys, findings, named)
     if not found.columns and len(table):
-        _require_general(table, [*used, *also, *switches, *named])
+        _require_general(table, [*used, *(at for at in named if named[at].term != "supplier")])
+        if suppliers and whose:
+            found = _of_suppliers(table, whose, found, suppliers, findings)
     for column, shut in switches.items():  # A whole calendar, with a yes or no for each period.
         read = numbers(table, [column], None, [column])[column]
         flags = checked_numbers(table, column, read, found, findings, low=0, high=1, whole=True)
@@ -83,6 +94,24 @@ def closed_cells(
     return np.cumsum(changes[:-1]) > 0
 
 
+def _of_suppliers(
+    table: Table, columns: list[int], found: Entries, suppliers: SupplierTable, findings: Findings
+) -> Entries:
+    """Keep each row for its supplier's items. One that names no supplier is for all."""
+    labels = [table.labels(column) for column in columns]
+    matches = [positions(each.texts, suppliers.names) for each in labels]
+    best = max(range(len(columns)), key=lambda k: (matches[k] >= 0).sum())
+    (codes, names), owners = labels[best], matches[best]
+    if strangers := [name for name, at in zip(names, owners, strict=True) if name and at < 0]:
+        findings.notes.append(
+            f"{counted(len(strangers), 'supplier')} in {table.name} but of no item, and so left "
+            f"out: {quoted(strangers)}."
+        )
+    for_all = ~labels[best].filled()[found.rows]
+    kept = for_all | (owners[codes[found.rows]] == suppliers.of_item[found.items])
+    return found.where(kept)._replace(columns=[columns[best]])
+
+
 def _require_general(table: Table, used: list[int]) -> None:
     """A table without ids closes every item, so no column may hint that it is for only some."""
     harmless = {*header_synonyms.REASON, *header_synonyms.DESCRIPTION, *header_synonyms.PERIOD}
@@ -98,5 +127,5 @@ def _require_general(table: Table, used: list[int]) -> None:
         if len(table.labels(column).texts) > 1:
             raise InputError(
                 f"{table.name} has several suppliers, but no column that says which items they "
-                "supply. Give a row for each item, with its id in a column 'item'."
+                "supply. Give --suppliers, or a row for each item, with its id in a column 'item'."
             )

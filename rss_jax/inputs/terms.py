@@ -46,7 +46,10 @@ STOCK_FIGURES = ("initial_stock", "available", "on_hand")
 STOCK_PARTS = ("on_hand", "available", "reserved", "backlog", "on_order")
 """What a table may give in place of `initial_stock` and `open_orders`."""
 
-_OF_ITEMS = (*COLUMNS, *STOCK_PARTS, "shelf_life")
+OF_SUPPLIERS = ("min_value", *(x for x in COLUMNS if x not in ("initial_stock", "open_orders")))
+"""The columns of a suppliers table. Its items inherit all but `order_cost` and `min_value`."""
+
+_OF_ITEMS = (*COLUMNS, *STOCK_PARTS, "shelf_life", "supplier")
 NAMEABLE = {
     "forecast": _OF_ITEMS,
     "items": ("item", "location", *_OF_ITEMS),
@@ -59,7 +62,8 @@ NAMEABLE = {
         "status",
         "unit_factor",
     ),
-    "closed": ("item", "period", "from", "to"),
+    "suppliers": ("supplier", *OF_SUPPLIERS),
+    "closed": ("item", "supplier", "period", "from", "to"),
     "policies": ("item", "min", "max", "reorder_point", "reorder_quantity", *_OF_ITEMS),
     "sales": ("returned", "status"),
 }

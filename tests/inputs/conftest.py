@@ -54,6 +54,8 @@ def read(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
     def read(forecast, items=None, defaults=COSTS, open_orders=None, closed=None, **options):
+        suppliers = options.pop("suppliers", None)
+        buying = {name: options.pop(name) for name in ("budget", "valued") if name in options}
         reading = Reading(**options)
 
         def table(content, role):
@@ -64,9 +66,9 @@ def read(tmp_path, monkeypatch):
             return read_table(content, role, reading.encoding)
 
         tables = table(forecast, "forecast"), items and table(items, "items")
-        others = {"open_orders": open_orders, "closed": closed}
+        others = {"open_orders": open_orders, "closed": closed, "suppliers": suppliers}
         others = {role: table(content, role) for role, content in others.items() if content}
-        return Read(build_catalogue(*tables, defaults, reading, **others))
+        return Read(build_catalogue(*tables, defaults, reading, **others, **buying))
 
     return read
 

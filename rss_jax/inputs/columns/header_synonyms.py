@@ -107,7 +107,7 @@ WORDS = {
     "standort filiale ubicacion emplacement magazzino",
     "lot": "lot batch charge serial los lotto lote",
     "supplier": "supplier supply vendor lieferant fournisseur proveedor fornitore leverancier "
-    "manufacturer mfg",
+    "manufacturer mfg lifnr",
     "customer": "customer cust client kunde so",
     "document": "document doc beleg line row zeile ligne linea ebeln ebelp",
     # Quantities and their units.
@@ -409,6 +409,44 @@ ITEM_RULES = (
     Rule("active", "active", "flag"),
     Rule("status", "status", "stock"),
 )
+
+_OF_ORDERS = _BUYING + _MONEY + "order point total net delivery"
+_INHERITED = _names(
+    "lead_time_unit lead_time pack_size review_interval review_cost holding_rate fill_rate "
+    "level_error service_level discontinued active status"
+)
+
+SUPPLIER_RULES = (
+    Rule("min_value", "min money, min currency", _OF_ORDERS),
+    Rule("min_order", "min order qty, min qty", _BUYING + "order", guess=True),
+    Rule("min_value", "min", "order purchase supplier per size", guess=True),
+    Rule(
+        "order_cost",
+        "order cost, setup cost, fixed cost, delivery cost, ship cost",
+        "order setup fixed per currency supplier purchase delivery ship usual",
+    ),
+    *(rule for rule in ITEM_RULES if rule.meaning in _INHERITED),
+)
+SUPPLIER_ID_RULES = (Rule("supplier", "supplier", "id name usual upto purchase now"),)
+
+MAKER = _names("manufacturer mfg")
+"""In the header of a supplier that need not be the one that the item is bought from."""
+
+DELIVERY_CHARGE = (
+    r"(fixed|flat|standard)?(freight|carriage|frais?de(port|livraison)|"
+    r"(freight|carriage|shipping|delivery|transport|order|fracht|versand|liefer)"
+    r"(fee|charge|cost|kosten|pauschale)s?)(per(order|delivery|shipment))?(eur|usd|gbp|chf)?"
+)
+"""A whole header of what a supplier charges for each order."""
+
+FREE_DELIVERY = r"free|frei|paid|franco"
+"""In the header of a value above which delivery is free, which need not be a minimum."""
+
+NO_SUPPLIER_TERM = frozenset(
+    _names("id barcode name kind billed date created changed flag status balance past percent")
+)
+ACCOUNTS = r"credit|kredit|payment|zahlung|^terms|tax|vat|mwst|iban|fax|tel|mobile|postal|^plz"
+"""Unread figures of a supplier with one of these ideas, or such a header, change no order."""
 
 POLICY_RULES = (
     Rule("reorder_point", "reorder point, reorder level, order point", _STOCK + "min place"),

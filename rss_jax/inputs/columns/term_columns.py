@@ -189,12 +189,14 @@ def _roundings(table: Table, column: int) -> Numbers:
     return Numbers(values[codes], bad[codes], np.zeros(len(codes), bool))
 
 
-def refuse_misspelt(table: Table, columns: Collection[int], read: Collection[str]) -> None:
-    """Raise if one of these columns is a slip of the pen for a term that is not `read`.
+def refuse_misspelt(
+    table: Table, columns: Collection[int], read: Collection[str], terms: Collection[str] = COLUMNS
+) -> None:
+    """Raise if one of these columns is a slip of the pen for one of the `terms` that is not `read`.
 
     A header of real words is no slip: `min_order_value` is not `min_order`, but money.
     """
-    absent = {plain(name): name for name in COLUMNS if name not in read}
+    absent = {plain(name): name for name in terms if name not in read}
     refusals = []
     for column in sorted(columns):
         header = table.headers[column]

@@ -1,6 +1,6 @@
 """All that the items table, the forecast's spare columns and present settings say of the items."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -26,7 +26,7 @@ class ItemTerms:
     """By item: the `terms` that are columns, the units that it `owes` its customers, those
     `on_order` with no date, and the name of the `unit` that it is counted in, if known.
 
-    `sources` has the columns that were read.
+    `sources` has the columns that were read. `prices` value its orders, but are no part of a plan.
     """
 
     terms: dict[str, Cells]
@@ -35,6 +35,7 @@ class ItemTerms:
     unit: list[str]
     caveats: list[Caveat]
     sources: dict[str, Source]
+    prices: Cells | None
 
     def columns_of(self, sheet: Sheet) -> dict[str, list[Column]]:
         return {
@@ -50,28 +51,38 @@ class ItemTerms:
 
 def item_terms(
     sheets: Sequence[Sheet],
-    in_forecast: Collection[str],
+    in_forecast: Mapping[str, Cells],
+    inherited: Mapping[str, Cells],
     flags: Collection[str],
     horizon: Horizon,
     decimal: str | None,
+    valued: bool,
     findings: Findings,
 ) -> ItemTerms:
-    """Read the sheets. `in_forecast` and `flags` have the terms that are given in those ways."""
+    """Read the sheets. `in_forecast` and `flags` have the terms that are given in those ways.
+
+    Terms that are `inherited` from suppliers fill in. Orders that are to be `valued` need prices.
+    """
     count = len(horizon.plan.starts)
     sheets = [_without_switches(sheet) for sheet in sheets]
-    sources = _chosen(sheets, in_forecast, flags)
+    sources = _chosen(sheets, in_forecast, {*flags, *inherited})
     for sheet in sheets:
         columns = sheet.understood.columns
         vague = [*sheet.understood.others, *(x.at for x in columns if x.trust > Trust.SURE)]
         refuse_misspelt(sheet.table, vague, [x.meaning for x in columns if x.stated])
     read = ByItem(sources, horizon, decimal, findings)
     cells = {meaning: read.cells(meaning) for meaning in sources}
-    _convert_packs(read, cells)
+    packs = _with_inherited(cells, inherited, in_forecast, horizon).get("pack_size")
+    _convert_packs(read, cells, packs)
     if "price" in cells:
         cells["unit_cost"] = _price_of_one(cells["price"], cells.get("price_unit"))
+    _mark_overruled_costs(read, cells, flags)
+    cells = _with_inherited(cells, inherited, in_forecast, horizon)
     stock = free_stock(read, cells)
     _mark_blanks(read, cells, flags)
-    _mark_overruled_costs(read, cells, flags)
+    prices = None
+    if valued and "unit_cost" not in {*cells, *in_forecast, *flags}:
+        prices = _other_prices(sheets, read, packs)
 
     terms = {name: each for name, each in cells.items() if name in COLUMNS}
     on_order = terms.pop("open_orders", cells.get("on_order"))
@@ -92,6 +103,7 @@ def item_terms(
         units,
         found,
         sources,
+        prices,
     )
 
 
@@ -143,6 +155,44 @@ def _chosen(
     return found
 
 
+def _with_inherited(
+    cells: dict[str, Cells],
+    inherited: Mapping[str, Cells],
+    in_forecast: Mapping[str, Cells],
+    horizon: Horizon,
+) -> dict[str, Cells]:
+    """An item takes its supplier's term unless it has its own, or one that stands in for it."""
+    joined = dict(cells)
+    for name, theirs in inherited.items():
+        values, rival = theirs.values.copy(), RIVALS.get(name, "")
+        if rival in cells:
+            values[~np.isnan(cells[rival].values)] = np.nan
+        if rival in in_forecast:
+            values[horizon.plan.items[~np.isnan(in_forecast[rival].values)]] = np.nan
+        own = cells.get(name, theirs._replace(values=values))
+        joined[name] = own._replace(values=np.where(np.isnan(own.values), values, own.values))
+    return joined
+
+
+def _other_prices(sheets: Sequence[Sheet], read: ByItem, packs: Cells | None) -> Cells | None:
+    """The prices under a header such as "Cost". A bad cell leaves its item without one."""
+    sources = {name: x for name in ("price", "price_unit") if (x := surest(sheets, name))}
+    if "price" not in sources:
+        return None
+    apart = ByItem(sources, read.horizon, read.decimal, Findings(remarks=read.findings.remarks))
+    cells = {name: apart.cells(name) for name in sources}
+    _convert_packs(apart, cells, packs)
+    prices = _price_of_one(cells["price"], cells.get("price_unit"))
+    for item, cause in apart.findings.failures.items():
+        read.findings.remark(item, cause)
+    read.mark(
+        prices.values < 0, f"Its {sources['price'].first.header!r} is negative, and not read."
+    )
+    read.sources.update(sources)
+    usable = apart.findings.sound(read.count) & (prices.values >= 0)
+    return prices._replace(values=np.where(usable, prices.values, np.nan))
+
+
 def _price_of_one(price: Cells, per: Cells | None) -> Cells:
     """Some ERPs keep the price of 100 or 1,000 units, with that number beside it."""
     if per is None:
@@ -150,9 +200,9 @@ def _price_of_one(price: Cells, per: Cells | None) -> Cells:
     return price._replace(values=price.values / np.where(per.values > 0, per.values, 1))
 
 
-def _convert_packs(read: ByItem, cells: dict[str, Cells]) -> None:
+def _convert_packs(read: ByItem, cells: dict[str, Cells], packs: Cells | None) -> None:
     """Turn a column such as "MOQ (cases)" into units, by each item's pack size."""
-    pack = cells["pack_size"].values if "pack_size" in cells else np.full(read.count, np.nan)
+    pack = np.full(read.count, np.nan) if packs is None else packs.values
     for name in [name for name in _IN_PACKS if name in cells]:
         column, values = read.sources[name].first, cells[name].values
         if "pack" in column.words.ideas:
@@ -171,7 +221,7 @@ def _convert_packs(read: ByItem, cells: dict[str, Cells]) -> None:
 
 def _mark_packs_of_packs(read: ByItem, cells: dict[str, Cells], units: list[str]) -> None:
     """An item that is counted in cases may have the units in a case as its "Pack size"."""
-    if "pack_size" not in cells:
+    if "pack_size" not in read.sources:
         return
     column, pack = read.sources["pack_size"].first, cells["pack_size"].values
     if column.trust == Trust.NAMED or "multiple" in column.words.ideas:
@@ -196,10 +246,10 @@ def _mark_blanks(read: ByItem, cells: dict[str, Cells], flags: Collection[str]) 
     stock = next((name for name in STOCK_FIGURES if name in cells), "")
     terms = (stock, "initial_stock", "stock"), ("lead_time", "lead_time", "lead time")
     for name, term, what in terms:
-        if name in cells and term not in flags and read.sources[name].first.trust != Trust.EXACT:
+        source = read.sources.get(name)
+        if source and name in cells and term not in flags and source.first.trust != Trust.EXACT:
             blank = np.isnan(cells[name].values) & (cells[name].rows >= 0)
-            header = read.sources[name].first.header
-            read.mark(blank, f"Its {what} is taken as 0, since {header!r} is empty.")
+            read.mark(blank, f"Its {what} is taken as 0, since {source.first.header!r} is empty.")
 
 
 def _mark_overruled_costs(read: ByItem, cells: dict[str, Cells], flags: Collection[str]) -> None:

@@ -95,7 +95,7 @@ def _mark_zero(
             "not, --column 'ignore=HEADER'."
         )
 
-    _mark_filled(sheet, columns, text, count, findings)
+    mark_filled(sheet, columns, text, count, findings)
 
 
 def _mark_unknown(sheet: Sheet, columns: list[int], count: int, findings: Findings) -> None:
@@ -106,10 +106,10 @@ def _mark_unknown(sheet: Sheet, columns: list[int], count: int, findings: Findin
             "pack_size or min_order, or --column 'ignore=HEADER'."
         )
 
-    _mark_filled(sheet, columns, text, count, findings)
+    mark_filled(sheet, columns, text, count, findings)
 
 
-def _mark_filled(
+def mark_filled(
     sheet: Sheet,
     columns: list[int],
     text: Callable[[list[str]], str],

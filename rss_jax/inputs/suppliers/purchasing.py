@@ -1,0 +1,113 @@
+"""Who supplies each item, at what price, and the limits on the value of today's orders."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from rss_jax.common.errors import InputError
+from rss_jax.common.wording import figure
+from rss_jax.inputs.findings import Findings
+from rss_jax.inputs.flags import checked_amount
+from rss_jax.inputs.forecast.cells import Forecast
+from rss_jax.inputs.items.item_terms import ItemTerms
+from rss_jax.inputs.suppliers.names import Naming, names_by_item
+from rss_jax.inputs.suppliers.table import SupplierTable
+
+_GIVE_PRICES = "Give a column unit_cost, --column 'unit_cost=HEADER' or --unit-cost."
+
+
+@dataclass(frozen=True, eq=False)
+class Purchasing:
+    """`ids`, `names`, `order_cost` and `min_value` are by supplier, and `ids` has the user's type.
+
+    `of_item` has each item's supplier, or -1, and `prices` the value of one of the user's units
+    today, or NaN. Unless a suppliers table makes the orders `joint`, a supplier is only a label.
+    """
+
+    ids: pa.Array
+    names: list[str]
+    order_cost: np.ndarray
+    min_value: np.ndarray
+    of_item: np.ndarray
+    prices: np.ndarray
+    joint: bool
+    budget: float | None
+
+    @property
+    def binds_items(self) -> bool:
+        """Whether one item's plan may depend on another's."""
+        return self.joint or self.budget is not None
+
+
+def purchasing(
+    suppliers: SupplierTable | None,
+    labelled_by: list[Naming],
+    prices: np.ndarray,
+    budget: Any,
+    findings: Findings,
+) -> Purchasing:
+    """Without `suppliers`, the columns that they are `labelled_by` only sort the orders.
+
+    An item fails if it has no price where a limit needs one.
+    """
+    if budget is not None:
+        budget = checked_amount("budget", budget)
+        if not (prices > 0).any():
+            raise InputError(f"--budget needs prices, but no item has one. {_GIVE_PRICES}")
+        cause = "It has no unit_cost, which --budget needs."
+        findings.fail(np.arange(len(prices)), np.isnan(prices), lambda _: cause)
+    if suppliers is None:
+        names, of_item = _labels(labelled_by, len(prices), findings)
+        ids, nothing = pa.array(names, pa.string()), np.zeros(len(names))
+        return Purchasing(ids, names, nothing, nothing, of_item, prices, False, budget)
+    _require_prices(suppliers, prices, findings)
+    terms = suppliers.order_cost, suppliers.min_value
+    return Purchasing(
+        suppliers.ids, suppliers.names, *terms, suppliers.of_item, prices, True, budget
+    )
+
+
+def todays_prices(forecast: Forecast, own: ItemTerms, flags: Mapping[str, float]) -> np.ndarray:
+    """Each item's unit cost in its first period, or else its price under another name, or NaN."""
+    plan = forecast.schedule
+    prices = np.full(len(plan.starts), flags.get("unit_cost", np.nan))
+    if cells := own.terms.get("unit_cost", own.prices):
+        prices = np.where(np.isnan(cells.values), prices, cells.values)
+    if cells := forecast.terms.get("unit_cost"):
+        items = np.flatnonzero(plan.horizons > 0)
+        first = cells.values[plan.starts[items]]
+        prices[items] = np.where(np.isnan(first), prices[items], first)
+    return prices
+
+
+def _labels(columns: list[Naming], count: int, findings: Findings) -> tuple[list[str], np.ndarray]:
+    """The suppliers' names, and each item's. A doubt about a mere label fails no item."""
+    doubts = Findings()
+    codes, texts = names_by_item(columns, count, doubts)
+    for item in doubts.failures:
+        findings.remark(item, "Its rows name several suppliers, and its order goes to the first.")
+    names = sorted(filter(None, texts), key=str.casefold)
+    position = {name: at for at, name in enumerate(names)}
+    return names, np.array([position.get(text, -1) for text in texts])[codes]
+
+
+def _require_prices(suppliers: SupplierTable, prices: np.ndarray, findings: Findings) -> None:
+    owners = suppliers.of_item
+    least = np.append(suppliers.min_value, 0)[owners]
+    priced = np.isin(owners, owners[prices > 0])
+
+    def minimum(item: int) -> str:
+        return (
+            f"the min_value of {figure(least[item])} of supplier {suppliers.names[owners[item]]!r}"
+        )
+
+    if (least > 0).all() and not priced.any():
+        raise InputError(f"{minimum(0)} needs prices, but no item has one. {_GIVE_PRICES}")
+    findings.fail(
+        np.arange(len(owners)),
+        (least > 0) & (np.isnan(prices) | ~priced),
+        lambda item: f"It has no price, which {minimum(item)} needs. {_GIVE_PRICES}",
+    )
