@@ -24,15 +24,6 @@ def checked_flags(flags: Mapping[str, Any], length: PeriodLength) -> dict[str, f
     return {name: _checked(name, value, length) for name, value in flags.items()}
 
 
-def checked_amount(name: str, value: Any) -> float:
-    """One sum of money, such as a budget."""
-    number = checks.numbers(flag(name), value)
-    if number.ndim:
-        raise InputError(f"{flag(name)} must be one number")
-    checks.require_range(flag(name), number, 0, 0, checks.LARGEST)
-    return float(number)
-
-
 def _checked(name: str, value: Any, length: PeriodLength) -> float:
     if name == ROUNDING:
         if not isinstance(value, str) or value not in PACK_ROUNDINGS:

@@ -90,10 +90,10 @@ def solve_frame(
         item, cause = next(iter(solved.failures.items()))
         warnings.warn(
             f"{len(solved.failures):,} of {len(catalogue):,} items were not solved; the summary "
-            f"has the causes. Item {item!r}: {_for_python(cause)}",
+            f"has the causes. Item {item!r}: {for_python(cause)}",
             stacklevel=2,
         )
-    notes = [_for_python(note) for note in catalogue.findings.notes]
+    notes = [for_python(note) for note in catalogue.findings.notes]
     levels, order = ([], []) if catalogue.has_decimals else (_LEVELS, ["order_now"])
     policies = like(forecast, solved.policies, levels)
     return Frames(policies, like(forecast, _with_keywords(solved.summary), order), notes)
@@ -182,18 +182,18 @@ def _catalogue(
         )
         catalogue.require_items()
     except InputError as error:
-        raise InputError(_for_python(str(error)), error.faults) from None
+        raise InputError(for_python(str(error)), error.faults) from None
     return catalogue
 
 
 def _with_keywords(summary: pa.Table) -> pa.Table:
     """The summary with keywords in place of flags in its messages."""
-    messages = [text and _for_python(text) for text in summary["message"].to_pylist()]
+    messages = [text and for_python(text) for text in summary["message"].to_pylist()]
     at = summary.column_names.index("message")
     return summary.set_column(at, "message", pa.array(messages, pa.string()))
 
 
-def _for_python(message: str) -> str:
+def for_python(message: str) -> str:
     """A message with keywords in place of the command's flags."""
 
     def keyword(found: re.Match[str]) -> str:

@@ -16,7 +16,7 @@ def buy(read, weekly):
         each = found.catalogue.purchasing
         found.prices = dict(zip(found.ids, each.prices.tolist(), strict=True))
         found.terms = {
-            item: (each.names[at], each.order_cost[at], each.min_value[at])
+            item: tuple(term[at] for term in each.terms)
             for item, at in zip(found.ids, each.of_item, strict=True)
             if item not in found.failures and at >= 0
         }
@@ -179,5 +179,5 @@ def test_without_the_table_a_supplier_is_only_a_label(read, weekly):
     each = found.catalogue.purchasing
     assert not found.failures
     assert not each.binds_items
-    assert (each.names, each.of_item.tolist()) == (["Bolt"], [0, -1])
+    assert (each.terms.names, each.of_item.tolist()) == (("Bolt",), [0, -1])
     np.testing.assert_equal(each.prices, [2, np.nan])

@@ -10,27 +10,25 @@ import pyarrow as pa
 from rss_jax.common.errors import InputError
 from rss_jax.common.wording import figure
 from rss_jax.inputs.findings import Findings
-from rss_jax.inputs.flags import checked_amount
 from rss_jax.inputs.forecast.cells import Forecast
 from rss_jax.inputs.items.item_terms import ItemTerms
 from rss_jax.inputs.suppliers.names import Naming, names_by_item
 from rss_jax.inputs.suppliers.table import SupplierTable
+from rss_jax.model.suppliers import SupplierTerms, checked_amount
 
 _GIVE_PRICES = "Give a column unit_cost, --column 'unit_cost=HEADER' or --unit-cost."
 
 
 @dataclass(frozen=True, eq=False)
 class Purchasing:
-    """`ids`, `names`, `order_cost` and `min_value` are by supplier, and `ids` has the user's type.
+    """`ids` and `terms` are by supplier. `ids` has the user's type, and `terms.names` is text.
 
     `of_item` has each item's supplier, or -1, and `prices` the value of one of the user's units
     today, or NaN. Unless a suppliers table makes the orders `joint`, a supplier is only a label.
     """
 
     ids: pa.Array
-    names: list[str]
-    order_cost: np.ndarray
-    min_value: np.ndarray
+    terms: SupplierTerms
     of_item: np.ndarray
     prices: np.ndarray
     joint: bool
@@ -54,20 +52,18 @@ def purchasing(
     An item fails if it has no price where a limit needs one.
     """
     if budget is not None:
-        budget = checked_amount("budget", budget)
+        budget = checked_amount("--budget", budget)
         if not (prices > 0).any():
             raise InputError(f"--budget needs prices, but no item has one. {_GIVE_PRICES}")
         cause = "It has no unit_cost, which --budget needs."
         findings.fail(np.arange(len(prices)), np.isnan(prices), lambda _: cause)
     if suppliers is None:
         names, of_item = _labels(labelled_by, len(prices), findings)
-        ids, nothing = pa.array(names, pa.string()), np.zeros(len(names))
-        return Purchasing(ids, names, nothing, nothing, of_item, prices, False, budget)
+        terms = SupplierTerms(tuple(names), np.zeros(len(names)), np.zeros(len(names)))
+        return Purchasing(pa.array(names, pa.string()), terms, of_item, prices, False, budget)
     _require_prices(suppliers, prices, findings)
-    terms = suppliers.order_cost, suppliers.min_value
-    return Purchasing(
-        suppliers.ids, suppliers.names, *terms, suppliers.of_item, prices, True, budget
-    )
+    terms = SupplierTerms(tuple(suppliers.names), suppliers.order_cost, suppliers.min_value)
+    return Purchasing(suppliers.ids, terms, suppliers.of_item, prices, True, budget)
 
 
 def todays_prices(forecast: Forecast, own: ItemTerms, flags: Mapping[str, float]) -> np.ndarray:
