@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import fields
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from rss_jax.backtesting.results import Backtest, Replay
 from rss_jax.backtesting.rolling import Forecasts, replay
 from rss_jax.backtesting.settings import HORIZON, RULES, Settings, gaps
 from rss_jax.common.errors import InputError
-from rss_jax.forecasting.smoothing import smoothed
+from rss_jax.forecasting.forecast import forecast as from_sales
 from rss_jax.model.batch import Batch
 from rss_jax.model.checks import count, numbers, require, require_range, require_whole
 from rss_jax.model.demand.base import Demand
@@ -21,7 +20,7 @@ from rss_jax.model.options import Options
 from rss_jax.model.problem import TERMS, Problem
 from rss_jax.model.solution import Status, warn_of_failures
 
-Forecaster = Callable[[np.ndarray, int], Demand]
+Forecaster = Callable[[np.ndarray, int], Demand | tuple[Demand, ArrayLike]]
 
 
 def backtest(
@@ -37,6 +36,7 @@ def backtest(
     service_level: float | None = None,
     interval: int | None = None,
     progress: Callable[[int], object] | None = None,
+    steer: bool = True,
     **terms: Any,
 ) -> Backtest:
     """Replay `sales[..., start:]` against re-solved (R,s,S) policies and against the usual rules.
@@ -45,19 +45,21 @@ def backtest(
     after it ceased to be. `terms` are the arguments of `Problem` for the replayed periods.
 
     On each date `forecast(history, horizon)` gets the sales before that date, NaN where `in_stock`
-    is false, and returns the demand of the next `horizon` periods. The default smooths each item's
-    sales, with a seasonal pattern of `season` periods if that is given.
+    is false, and returns the demand of the next `horizon` periods, or a pair of that and the level
+    error. The default is `rss-jax forecast`'s, with a season of `season` periods if that is given.
+    With `steer`, each plan's `fill_rate` is `steered` by what has been delivered so far.
 
     The rules are "rss", "eoq" (safety stock with the economic order quantity) and "interval" (order
     up to a level every `interval` periods). The last two take their `service_level` and `interval`
     from the costs unless given. `progress` is called with 1 after each date. See docs/backtest.md.
     """
-    settings = Settings(rules, horizon, method, service_level, interval)
+    settings = Settings(rules, horizon, method, service_level, interval, steer)
     progress = Options.checked(method, progress=progress).progress
     sold = _checked_sales(sales, start)
     shape, seen = sold.shape[:-1], np.where(_checked_in_stock(in_stock, sold), sold, np.nan)
     if forecast is None:
-        forecast = partial(smoothed, season=None if season is None else count("season", season, 1))
+        season = None if season is None else count("season", season, 1)
+        forecasts = built_in(np.atleast_2d(seen), start, horizon, season)
     elif not callable(forecast):
         raise InputError(
             "forecast must be a function of the history and the horizon, "
@@ -65,9 +67,10 @@ def backtest(
         )
     elif season is not None:
         raise InputError("season applies only to the default forecast")
+    else:
+        forecasts = _from_function(forecast, seen, start, horizon)
     batch = Batch.of(_problem(sold[..., start:].shape, terms))
     settings.require_terms(batch, shape)
-    forecasts = from_history(forecast, seen, start, horizon)
     replays = replay(batch, np.atleast_2d(sold)[:, start:], forecasts, settings, progress)
     failed = np.isnan([each.total_cost for each in replays.values()]).any(axis=0)
     warn_of_failures(np.where(failed, Status.TOO_LARGE, Status.SOLVED), shape)
@@ -79,20 +82,32 @@ def backtest(
     return Backtest(replays)
 
 
-def from_history(forecast: Forecaster, seen: np.ndarray, start: int, horizon: int) -> Forecasts:
+def built_in(seen: np.ndarray, start: int, horizon: int, season: int | None) -> Forecasts:
+    """What `rss-jax forecast` would have written on each date."""
+
+    def made_on(date: int) -> list[tuple[np.ndarray, Demand, np.ndarray]]:
+        made = from_sales(seen[:, : start + date], horizon, season)
+        return [(items, demand, made.level_error[items]) for items, demand in made.demands()]
+
+    return made_on
+
+
+def _from_function(forecast: Forecaster, seen: np.ndarray, start: int, horizon: int) -> Forecasts:
     shape = (*seen.shape[:-1], horizon)
 
-    def made_on(date: int) -> list[tuple[np.ndarray, Demand]]:
+    def made_on(date: int) -> list[tuple[np.ndarray, Demand, np.ndarray]]:
         # A copy, since a view would lead back to the later sales.
-        demand = forecast(seen[..., : start + date].copy(), horizon)
+        made = forecast(seen[..., : start + date].copy(), horizon)
+        demand, level_error = made if isinstance(made, tuple) and len(made) == 2 else (made, 0)
         if not isinstance(demand, Demand) or demand.shape != shape:
             found = f" of shape {demand.shape}" if isinstance(demand, Demand) else ""
             raise InputError(
                 f"forecast must return a distribution such as Poisson(mean) of shape {shape}, but "
                 f"for period {start + date} it returned {type(demand).__name__}{found}"
             )
-        demand = demand.checked().rearranged(lambda array: array if seen.ndim > 1 else array[None])
-        return [(np.arange(demand.shape[0]), demand)]
+        costless = dict.fromkeys(("order_cost", "review_cost", "holding_cost", "shortage_cost"), 0)
+        batch = Batch.of(Problem(demand, level_error=level_error, **costless))
+        return [(np.arange(len(batch)), batch.demand, batch.level_error)]
 
     return made_on
 

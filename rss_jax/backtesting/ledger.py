@@ -24,13 +24,15 @@ class Ledger:
         self.begun, self.failed = np.zeros((2, items), bool)
         self.review = np.zeros((items, periods), bool)
         self.order, self.stock, self.shortage, self.unmet = np.zeros((4, items, periods), np.int64)
+        self.promised = np.zeros(periods)  # The demand that came under a fill rate.
+        self.overdue = 0.0  # The units unmet beyond what the fill rates allow.
 
     def deciding(self, date: int) -> np.ndarray:
         """Items whose stock is seen on this date: at their start, and then only at a review."""
         planned = (self.next_review <= date) & self.terms.can_review[:, date]
         return ~self.failed & (~self.begun | planned | self.terms.must_review[:, date])
 
-    def ahead(self, date: int, items: np.ndarray, demand: Demand) -> Batch:
+    def ahead(self, date: int, items: np.ndarray, demand: Demand, level_error: np.ndarray) -> Batch:
         """The problem of these items as it stands on this date. Costs stay at their last values."""
         terms, window = self.terms[items], slice(date, date + self.horizon)
         dates = np.minimum(date + np.arange(self.horizon), terms.periods - 1)
@@ -40,6 +42,7 @@ class Ledger:
         return replace(
             terms,
             demand=demand,
+            level_error=np.where(terms.level_error > 0, terms.level_error, level_error),
             initial_stock=self.level[items],
             open_orders=self.due[items, window],
             can_review=can,
@@ -63,6 +66,14 @@ class Ledger:
         self.level = np.where(active, left - backlog, opening)
         self.stock[:, date], self.shortage[:, date] = left * active, short * active
         self.unmet[:, date] = np.minimum(short, wanted)
+        under = self.terms.has_target & ~self.failed
+        allowed = (1 - self.terms.fill_rate) * wanted
+        self.promised[date] = wanted[under].sum()
+        self.overdue += (self.unmet[:, date] - allowed)[under].sum()
+
+    def behind(self) -> float:
+        """The fill rate promised less that delivered, over all items, times the periods so far."""
+        return self.overdue * np.count_nonzero(self.promised) / max(self.promised.sum(), 1)
 
     def replay(self, sales: np.ndarray) -> Replay:
         terms, active = self.terms.present_value(), ~np.isnan(sales)
@@ -84,6 +95,7 @@ class Ledger:
             salvage_value=salvage.sum(axis=1) * known,
             demand=demand,
             fill_rate=(1 - self.unmet.sum(axis=1) / np.maximum(demand, 1)) * known,
+            promised_fill_rate=terms.fill_rate,
             **{name: part.sum(axis=1) * known for name, part in parts.items()},
         )
 

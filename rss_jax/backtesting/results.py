@@ -32,6 +32,7 @@ class Replay:
     salvage_value: Any
     demand: Any
     fill_rate: Any
+    promised_fill_rate: Any = np.nan
 
     @property
     def total_cost(self) -> Any:

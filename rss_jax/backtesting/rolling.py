@@ -1,6 +1,7 @@
 """The rolling horizon: on each date forecast, decide where a review is due, and play the sales."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,9 +12,11 @@ from rss_jax.backtesting.settings import Settings
 from rss_jax.engine.shapes import reusing_shapes
 from rss_jax.model.batch import Batch
 from rss_jax.model.demand.base import Demand
+from rss_jax.model.steering import steered
 
-Forecasts = Callable[[int], Iterable[tuple[np.ndarray, Demand]]]
-"""For a replayed date, counted from 0: groups of items, each with its demand from that date on."""
+Forecasts = Callable[[int], Iterable[tuple[np.ndarray, Demand, np.ndarray]]]
+"""For a replayed date, counted from 0: groups of items, each with its demand from that date on and
+its level errors. A level error among the terms comes before these."""
 
 
 def replay(
@@ -30,7 +33,8 @@ def replay(
 
     def decide(name: str, items: np.ndarray, ahead: Batch) -> rules.Decision:
         if name == "rss":
-            return rules.resolved(ahead, settings.method)
+            aim = steered(ahead.fill_rate, ledgers[name].behind() if settings.steer else 0)
+            return rules.resolved(replace(ahead, fill_rate=aim), settings.method)
         if name == "eoq":
             return rules.reorder_point(ahead, settings.service_level)
         kept = intervals[items]
@@ -40,11 +44,11 @@ def replay(
     with reusing_shapes():
         for date, sold in enumerate(sales.T):
             due = {name: each.deciding(date) & ~np.isnan(sold) for name, each in ledgers.items()}
-            for items, demand in forecasts(date):
+            for items, demand, level_error in forecasts(date):
                 for name, ledger in ledgers.items():
                     if len(among := np.flatnonzero(due[name][items])):
                         part = demand.rearranged(lambda array, among=among: array[among])  # type: ignore[misc]
-                        ahead = ledger.ahead(date, items[among], part)
+                        ahead = ledger.ahead(date, items[among], part, level_error[among])
                         ledger.place(date, items[among], decide(name, items[among], ahead))
             luck = rng.random(len(terms))
             for ledger in ledgers.values():

@@ -105,12 +105,25 @@ def _safe_level(
     """Mean demand over the lead time and the wait, plus z standard deviations.
 
     Unless it is given, the service level balances a unit short against a unit held for a cycle.
+    Under a fill rate, z leaves the share of a cycle's demand unmet that the target allows.
     """
     covered = np.arange(ahead.periods) < (ahead.lead_time + wait)[:, None]
     mean, variance = ((moment * covered).sum(axis=1) for moment in ahead.demand.moments())
+    sd = np.sqrt(variance + (ahead.level_error * mean) ** 2)
     saved = (1 - ahead.backorder_fraction) * ahead.unit_cost[:, 0]
     margin = np.maximum(ahead.shortage_cost[:, 0] - saved, 0)
     balanced = margin / np.maximum(margin + ahead.holding_cost[:, 0] * cycle, 1e-100)
-    service = np.clip(balanced, 1 - _SUREST, _SUREST) if service_level is None else service_level
-    level = np.round(mean + special.ndtri(service) * np.sqrt(variance))
-    return np.maximum(level, 0).astype(np.int64)
+    score = special.ndtri(np.clip(balanced, 1 - _SUREST, _SUREST))
+    if service_level is not None:
+        score = special.ndtri(service_level)
+    elif ahead.has_target.any():
+        allowed = (1 - ahead.fill_rate) * _rate(ahead) * cycle
+        score = np.where(ahead.has_target, _score_for(allowed / np.maximum(sd, 1e-100)), score)
+    return np.maximum(np.round(mean + score * sd), 0).astype(np.int64)
+
+
+def _score_for(shortage: np.ndarray) -> np.ndarray:
+    """The z at which a standard normal's expected excess over z is this."""
+    scores = np.linspace(special.ndtri(_SUREST), -8, 2000)
+    excess = np.exp(-(scores**2) / 2) / np.sqrt(2 * np.pi) - scores * special.ndtr(-scores)
+    return np.where(shortage > excess[-1], -shortage, np.interp(shortage, excess, scores))

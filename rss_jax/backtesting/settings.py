@@ -24,6 +24,7 @@ class Settings:
     method: str
     service_level: float | None
     interval: int | None
+    steer: bool = True
 
     def __post_init__(self) -> None:
         names, level = self.rules, self.service_level
@@ -45,9 +46,7 @@ class Settings:
 
     def require_terms(self, terms: Batch, shape: tuple[int, ...]) -> None:
         """Raise unless items with these terms, in a batch of this shape, can be replayed."""
-        target, lead_time = terms.fill_rate.reshape(shape), terms.lead_time.reshape(shape)
-        rule = "must be left out of a backtest, which scores shortages by their cost"
-        require("fill_rate", target, np.isnan(target), rule, len(shape))
+        lead_time = terms.lead_time.reshape(shape)
         longest = self.horizon - max(self.interval or 0, 2)
         if longest < 0:
             raise InputError(f"horizon must be at least the interval, but is {self.horizon}")

@@ -20,7 +20,9 @@ _MEMORIES = (6, 26)  # Half-lives of an item's own errors.
 _OWN_CASES = 6  # The spans of its own at which they get half their full say.
 _CATALOGUE_MEMORY = 39
 _DEFAULT_WEIGHT = 20  # In cases.
-_FARTHEST = 25  # A squared error counts for at most this many times what was expected.
+# A squared error counts for at most this many times what was expected: in a regression, and among an
+# item's own errors. What lies beyond is a spike, which belongs to the shape.
+_FARTHEST, _FARTHEST_OWN = 16, 6
 _USUAL_LEVEL_ERROR = 0.2
 _MOST_LEVEL_ERROR = 1.5
 _LEAST_OWN_SHARE = 0.3  # Of a period's variance, that is not put down to the level.
@@ -100,7 +102,9 @@ def _regressed(
     relative, own = outcome / common, [ones]
     for life in _MEMORIES:
         cases = _so_far(weight, dates, span, history.periods, life)
-        seen = _so_far(weight * np.minimum(relative, _FARTHEST), dates, span, history.periods, life)
+        seen = _so_far(
+            weight * np.minimum(relative, _FARTHEST_OWN), dates, span, history.periods, life
+        )
         own.append(cases / (cases + _OWN_CASES) * np.log(ratio(seen, cases) + 0.01))
     return common * _by_kind(
         kinds, np.stack(own, axis=-1), relative, recent, np.array([0, 0.2, 0.7])

@@ -13,12 +13,13 @@ from rss_jax.forecasting.averages import decayed, ratio
 from rss_jax.forecasting.history import KINDS, UNSOLD, History
 
 _HALF_LIVES = (1, 3, 9, 27)
-_SPIKE_PROOF = (3, 27)  # Half-lives of the levels that average square roots.
-# The weights before any evidence, of those six, the mean since the first sale, and a constant.
-_DEFAULT = np.array([0.1, 0.2, 0.3, 0.2, 0, 0, 0.2, 0.1])
+# The weights before any evidence: of those four, the mean since the first sale, and a constant.
+_DEFAULT = np.array([0.15, 0.15, 0.2, 0.3, 0.2, 0.05])
 _DEFAULT_WITHIN = 0.15  # How far a weight is expected to lie from its default.
 _LEADS = (0, 1, 3, 7, 13)  # Periods ahead between which one blend serves. The last serves on.
-_OVERLAP = 8  # Cases that count as one, since neighbouring dates and items share their errors.
+# Neighbouring dates share their errors, and so do items. This many cases, times the root of the
+# number of items, count as one.
+_OVERLAP = 6
 _MEMORY = 52
 
 
@@ -31,7 +32,7 @@ def blended(
     index = history.index[:, dates[:, None] + np.arange(_LEADS[-1])]
     recent = 0.5 ** ((history.periods - dates) / _MEMORY)
     usual, size = levels @ _DEFAULT, history.size[:, dates]
-    means = np.empty(index.shape)
+    means, overlap = np.empty(index.shape), _OVERLAP * np.sqrt(len(kinds))
     for first, last in pairwise(_LEADS):
         exposure = (index[..., first:last] * known[..., first:last]).sum(axis=-1)
         rate = ratio(sales[..., first:last].sum(axis=-1), exposure)
@@ -39,7 +40,7 @@ def blended(
         weight = recent * ratio(exposure, usual * np.sqrt(size))
         for kind in KINDS:
             alike = kinds == kind
-            blend = _fitted(levels[alike], rate[alike], weight[alike])
+            blend = _fitted(levels[alike], rate[alike], weight[alike], overlap)
             means[alike, first:last] = (levels[alike] @ blend)[:, None]
     leads = np.arange(ahead)
     coming = means[:, -1, np.minimum(leads, _LEADS[-1] - 1)] * history.index[:, dates[-1] + leads]
@@ -52,9 +53,6 @@ def _levels(history: History) -> np.ndarray:
     exposure = known * history.index[:, : history.periods]
     begun = np.maximum.accumulate(sales > 0, axis=1)
     levels = [ratio(decayed(sales, life), decayed(exposure, life)) for life in _HALF_LIVES]
-    for life in _SPIKE_PROOF:
-        roots = decayed(np.sqrt(sales * exposure), life)
-        levels.append(ratio(roots, decayed(exposure, life)) ** 2)
     since = decayed(exposure * begun, np.inf)
     levels.append(ratio(decayed(sales, np.inf), since + (~begun[:, :1] & (known[:, :1] > 0)) * 2))
     # A further sale, spread over the periods known. It gives an unsold item its chance.
@@ -63,14 +61,14 @@ def _levels(history: History) -> np.ndarray:
     return np.stack(levels, axis=-1)
 
 
-def _fitted(levels: np.ndarray, rate: np.ndarray, weight: np.ndarray) -> np.ndarray:
+def _fitted(levels: np.ndarray, rate: np.ndarray, weight: np.ndarray, overlap: float) -> np.ndarray:
     """The weights, none negative, with the least weighted squared error, drawn to the default."""
     from scipy.optimize import nnls
 
     if not weight.any():
         return _DEFAULT
     noise = weight @ (rate - levels @ _DEFAULT) ** 2 / np.count_nonzero(weight)
-    pull = noise * _OVERLAP / _DEFAULT_WITHIN**2
+    pull = noise * overlap / _DEFAULT_WITHIN**2
     products = (levels.T * weight) @ levels
     pull = max(pull, 1e-9 * products.trace(), 1e-300)
     root = np.linalg.cholesky(products + pull * np.eye(len(_DEFAULT)))

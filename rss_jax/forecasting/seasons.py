@@ -9,8 +9,9 @@ import numpy as np
 
 from rss_jax.forecasting.averages import around, ratio
 
-_KEPT = 0.8  # The weight of a season against the one after it.
+_KEPT = 0.6  # The weight of a season against the one after it.
 _CATALOGUE_PRIOR = 5  # In units sold: holds a small catalogue's pattern near 1.
+_MATURING = 1.3  # The catalogue's pattern was tried with a season less than it now has.
 _LEAST_INDEX = 0.02
 _UNTRIED_TRUST = 0.5, 0.2  # In the catalogue's pattern and the item's, before any second season.
 _TRIAL_PERIODS = 12  # The weight of such a default, or of the catalogue's trust against an item's.
@@ -42,14 +43,11 @@ def seasonal_index(sales: np.ndarray, known: np.ndarray, ahead: int, season: int
     actual, usual = (earlier((array * weight).sum(axis=0)[None]) for array in (sales, trend))
     pooled = (actual + _CATALOGUE_PRIOR) / (usual + _CATALOGUE_PRIOR)
     trust = _trust(sales, trend, pooled[:, :past], _UNTRIED_TRUST[0], season)
-    pooled = 1 + trust * (pooled - 1)
+    pooled = 1 + np.minimum(_MATURING * trust, 1) * (pooled - 1)
 
-    # Weeks move against the calendar, so an item's own pattern borrows from their neighbours.
-    reach = season // 13 if season > 24 else 0
-    blur = 1 - np.abs(np.arange(-reach, reach + 1)) / (reach + 1)
     share = ratio(sales, trend)
     counted = (trend > 0) * 1.0
-    own = ratio(around(earlier(share), blur), around(earlier(counted), blur) * pooled, 1)
+    own = ratio(earlier(share), earlier(counted) * pooled, 1)
     expected = trend * pooled[:, :past]
     trust = _trust(sales, expected, own[:, :past], _UNTRIED_TRUST[1], season)
     return np.maximum(pooled * (1 + trust * (own - 1)), _LEAST_INDEX)
@@ -66,6 +64,7 @@ def _trust(
     # Scaled by their own noise, all items have a like say.
     noise = ratio((weight * came**2).sum(axis=1), weight.sum(axis=1))
     agreed, claimed = (ratio((weight * told * each).sum(axis=1), noise) for each in (came, told))
-    common = (agreed.sum() + untried * _TRIAL_PERIODS) / (claimed.sum() + _TRIAL_PERIODS)
+    pooled = ratio((weight * told * came).sum(), (weight * told**2).sum())
+    common = (pooled * claimed.sum() + untried * _TRIAL_PERIODS) / (claimed.sum() + _TRIAL_PERIODS)
     own = (agreed + common * _TRIAL_PERIODS) / (claimed + _TRIAL_PERIODS)
     return np.clip(own, 0, 1)[:, None]
