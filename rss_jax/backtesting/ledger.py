@@ -24,8 +24,8 @@ class Ledger:
         self.begun, self.failed = np.zeros((2, items), bool)
         self.review = np.zeros((items, periods), bool)
         self.order, self.stock, self.shortage, self.unmet = np.zeros((4, items, periods), np.int64)
-        self.promised = np.zeros(periods)  # The demand that came under a fill rate.
-        self.overdue = 0.0  # The units unmet beyond what the fill rates allow.
+        self.promised = 0  # The demand so far that came under a fill rate.
+        self.overdue = 0.0  # The units of it that went unmet, less those that were allowed to.
 
     def deciding(self, date: int) -> np.ndarray:
         """Items whose stock is seen on this date: at their start, and then only at a review."""
@@ -68,12 +68,12 @@ class Ledger:
         self.unmet[:, date] = np.minimum(short, wanted)
         under = self.terms.has_target & ~self.failed
         allowed = (1 - self.terms.fill_rate) * wanted
-        self.promised[date] = wanted[under].sum()
+        self.promised += wanted[under].sum()
         self.overdue += (self.unmet[:, date] - allowed)[under].sum()
 
-    def behind(self) -> float:
+    def behind(self, date: int) -> float:
         """The fill rate promised less that delivered, over all items, times the periods so far."""
-        return self.overdue * np.count_nonzero(self.promised) / max(self.promised.sum(), 1)
+        return self.overdue * date / max(self.promised, 1)
 
     def replay(self, sales: np.ndarray) -> Replay:
         terms, active = self.terms.present_value(), ~np.isnan(sales)

@@ -16,7 +16,8 @@ class Replay:
     """What one rule did. The first five fields are by item and replayed period, the rest by item.
 
     `stock` and `shortage` are counted at the end of a period, and `order` in the period that
-    places it. Costs are NaN for an item that could not be solved on some date.
+    places it. Costs are NaN for an item that could not be solved on some date. `fill_rate` is
+    what was delivered, and `promised_fill_rate` is NaN for an item without a target.
     """
 
     cost: np.ndarray
@@ -69,15 +70,28 @@ class Backtest(Mapping[str, Replay]):
         parts = [
             name for name in COST_PARTS if any(total(getattr(each, name)) for each in self.values())
         ]
-        table = [["rule", "cost", *(COST_PARTS[name] for name in parts), "fill rate", "rss saves"]]
+        first = next(iter(self.values()))
+        under = ~np.isnan(np.broadcast_to(first.promised_fill_rate, np.shape(first.demand)))
+
+        def rate(rates: Any, among: Any) -> str:
+            """Weighted by demand."""
+            demand = total(first.demand * among)
+            return percent(
+                total(np.nan_to_num(rates) * first.demand * among) / demand if demand else 1
+            )
+
+        headers = ["rule", "cost", *(COST_PARTS[name] for name in parts)]
+        headers += ["fill rate"] * (not under.all()) + ["promised", "delivered"] * bool(under.any())
+        table = [[*headers, "rss saves"]]
         for rule, each in self.items():
-            cost, demand = total(each.total_cost), total(each.demand)
-            rate = total(each.fill_rate * each.demand) / demand if demand else 1
-            saving = "-"
+            cost, saving = total(each.total_cost), "-"
+            rates = [] if under.all() else [rate(each.fill_rate, True)]
+            if under.any():
+                rates += [rate(each.promised_fill_rate, under), rate(each.fill_rate, under)]
             if rule != "rss" and "rss" in self and cost > 0:
                 saving = f"{1 - total(self['rss'].total_cost) / cost:.1%}"
             amounts = [amount(total(getattr(each, name))) for name in parts]
-            table.append([rule, amount(cost), *amounts, percent(rate), saving])
+            table.append([rule, amount(cost), *amounts, *rates, saving])
         periods = each.cost.shape[-1]
         title = f"Backtest of {counted(solved.sum(), 'item')} over {counted(periods, 'period')}"
         facts = [] if solved.all() else [("left out", f"{(~solved).sum():,} that failed")]

@@ -31,9 +31,9 @@ def replay(
     intervals = np.full(len(terms), settings.interval or 0)
     rng = np.random.default_rng(0)
 
-    def decide(name: str, items: np.ndarray, ahead: Batch) -> rules.Decision:
+    def decide(name: str, date: int, items: np.ndarray, ahead: Batch) -> rules.Decision:
         if name == "rss":
-            aim = steered(ahead.fill_rate, ledgers[name].behind() if settings.steer else 0)
+            aim = steered(ahead.fill_rate, ledgers[name].behind(date) if settings.steer else 0)
             return rules.resolved(replace(ahead, fill_rate=aim), settings.method)
         if name == "eoq":
             return rules.reorder_point(ahead, settings.service_level)
@@ -49,7 +49,7 @@ def replay(
                     if len(among := np.flatnonzero(due[name][items])):
                         part = demand.rearranged(lambda array, among=among: array[among])  # type: ignore[misc]
                         ahead = ledger.ahead(date, items[among], part, level_error[among])
-                        ledger.place(date, items[among], decide(name, items[among], ahead))
+                        ledger.place(date, items[among], decide(name, date, items[among], ahead))
             luck = rng.random(len(terms))
             for ledger in ledgers.values():
                 ledger.play(date, sold, luck)

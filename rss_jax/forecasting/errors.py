@@ -20,10 +20,10 @@ _MEMORIES = (6, 26)  # Half-lives of an item's own errors.
 _OWN_CASES = 6  # The spans of its own at which they get half their full say.
 _CATALOGUE_MEMORY = 39
 _DEFAULT_WEIGHT = 20  # In cases.
-# A squared error counts for at most this many times what was expected: in a regression, and among an
-# item's own errors. What lies beyond is a spike, which belongs to the shape.
+# A squared error counts for at most this many times what was expected: in a regression, and among
+# an item's own errors. What lies beyond is a spike, which belongs to the shape.
 _FARTHEST, _FARTHEST_OWN = 16, 6
-_USUAL_LEVEL_ERROR = 0.2
+_USUAL_SPREAD, _USUAL_LEVEL_ERROR = 0.4, 0.2  # Relative to the mean.
 _MOST_LEVEL_ERROR = 1.5
 _LEAST_OWN_SHARE = 0.3  # Of a period's variance, that is not put down to the level.
 
@@ -32,19 +32,24 @@ class Errors(NamedTuple):
     """By item and date."""
 
     size: np.ndarray
+    share: np.ndarray
     scale: np.ndarray  # of the variance, against `_first_guess`
     level_error: np.ndarray
 
     def variance(self, means: np.ndarray) -> np.ndarray:
         """Given the level, for means by item, date and period, or by item and period for today."""
         date = slice(None) if means.ndim == 3 else -1
-        return self.scale[:, date, None] * _first_guess(means, self.size[:, date])
+        return self.scale[:, date, None] * _first_guess(
+            means, self.size[:, date], self.share[:, date]
+        )
 
 
-def _first_guess(means: np.ndarray, size: np.ndarray) -> np.ndarray:
-    """The variance of a period, before any error has been seen, if a usual sale has this size."""
-    size = size[..., None]
-    return means * (np.sqrt(size * np.maximum(means, size)) / 4 + np.minimum(size, 1) / 2)
+def _first_guess(means: np.ndarray, size: np.ndarray, share: np.ndarray) -> np.ndarray:
+    """The variance of a period before any error has been seen: from whether it has a sale at all,
+    from the size of that sale, and from whole units."""
+    size, share = size[..., None], share[..., None]
+    amount = _USUAL_SPREAD**2 * np.sqrt(size * np.maximum(means, size))
+    return means * (size * (1 - share) + amount + np.minimum(size, 1) / 4)
 
 
 def measured(history: History, dates: np.ndarray, means: np.ndarray) -> Errors:
@@ -55,10 +60,10 @@ def measured(history: History, dates: np.ndarray, means: np.ndarray) -> Errors:
     near = np.where(given, means[..., :span], 0)
     known &= given
     errors = (sales - near) * known
-    size = history.size[:, dates]
+    size, share = history.size[:, dates], history.share[:, dates]
 
     def guesses(mean: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        own = _first_guess(mean, size).sum(axis=-1)
+        own = _first_guess(mean, size, share).sum(axis=-1)
         shared = _USUAL_LEVEL_ERROR**2
         return own + shared * (mean**2).sum(axis=-1), own + shared * mean.sum(axis=-1) ** 2
 
@@ -80,8 +85,8 @@ def measured(history: History, dates: np.ndarray, means: np.ndarray) -> Errors:
     unsure = ratio(single, mean_squares) / (np.minimum(history.seen[:, dates], 200) + 1)
     most = np.minimum((1 - _LEAST_OWN_SHARE) * ratio(single, mean_squares), _MOST_LEVEL_ERROR**2)
     shared = np.minimum(np.maximum(shared, unsure), most)
-    scale = ratio(single - shared * mean_squares, _first_guess(near, size).sum(axis=-1), 1)
-    return Errors(size, scale, np.sqrt(shared))
+    scale = ratio(single - shared * mean_squares, _first_guess(near, size, share).sum(axis=-1), 1)
+    return Errors(size, share, scale, np.sqrt(shared))
 
 
 def _regressed(

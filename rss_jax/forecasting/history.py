@@ -13,7 +13,6 @@ UNSOLD, RARE, INTERMITTENT, STEADY, ERRATIC = KINDS = range(5)
 _MEMORY = 26  # The half-life, in periods, of what describes an item.
 _RARE_BELOW, _INTERMITTENT_BELOW = 0.3, 0.85  # The share of periods with a sale.
 _STEADY_BELOW = 0.3  # The mean change from one period to the next, relative to the level.
-_LATE_LAUNCH = 1e-3  # An item was not on sale yet if its opening zeros are less likely than this.
 
 
 @dataclass(frozen=True)
@@ -25,6 +24,7 @@ class History:
     index: np.ndarray  # seasonal, also for the periods to come
     kind: np.ndarray  # by date
     size: np.ndarray  # by date: the usual sale, in a period that has one
+    share: np.ndarray  # by date: of the periods that have a sale
     seen: np.ndarray  # by date: the periods known so far
 
     @classmethod
@@ -49,7 +49,7 @@ class History:
             ERRATIC,
         )
         size = np.where(kind == UNSOLD, _first_sale(sales), size)
-        return cls(sales, known, index, kind, size, decayed(known, np.inf))
+        return cls(sales, known, index, kind, size, share, decayed(known, np.inf))
 
     @property
     def periods(self) -> int:

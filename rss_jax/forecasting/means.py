@@ -15,6 +15,7 @@ from rss_jax.forecasting.history import KINDS, UNSOLD, History
 _HALF_LIVES = (1, 3, 9, 27)
 # The weights before any evidence: of those four, the mean since the first sale, and a constant.
 _DEFAULT = np.array([0.15, 0.15, 0.2, 0.3, 0.2, 0.05])
+_OPENING_GAPS = 3
 _DEFAULT_WITHIN = 0.15  # How far a weight is expected to lie from its default.
 _LEADS = (0, 1, 3, 7, 13)  # Periods ahead between which one blend serves. The last serves on.
 # Neighbouring dates share their errors, and so do items. This many cases, times the root of the
@@ -49,12 +50,19 @@ def blended(
 
 def _levels(history: History) -> np.ndarray:
     """By item, date and ingredient of the blend."""
-    sales, known = history.sales, history.known
-    exposure = known * history.index[:, : history.periods]
+    sales = history.sales
+    exposure = history.known * history.index[:, : history.periods]
     begun = np.maximum.accumulate(sales > 0, axis=1)
-    levels = [ratio(decayed(sales, life), decayed(exposure, life)) for life in _HALF_LIVES]
-    since = decayed(exposure * begun, np.inf)
-    levels.append(ratio(decayed(sales, np.inf), since + (~begun[:, :1] & (known[:, :1] > 0)) * 2))
+    # Zeros before the first sale count only as far as later gaps make them likely. The rest were
+    # probably before the item's launch.
+    sold, gaps = (decayed(each, np.inf) for each in (sales > 0, exposure * begun * (sales == 0)))
+    likely = ratio(_OPENING_GAPS * (gaps + 1), sold - 1, otherwise=np.inf)
+    levels = []
+    for life in _HALF_LIVES:
+        before = np.minimum(decayed(exposure * ~begun, life), likely)
+        levels.append(ratio(decayed(sales, life), decayed(exposure * begun, life) + before))
+    before = np.minimum(decayed(exposure * ~begun, np.inf), np.minimum(likely, 2))
+    levels.append(ratio(decayed(sales, np.inf), decayed(exposure * begun, np.inf) + before))
     # A further sale, spread over the periods known. It gives an unsold item its chance.
     waited = np.where(history.kind == UNSOLD, np.sqrt(history.seen), history.seen)
     levels.append(history.size / (np.minimum(waited, _MEMORY) + 1))

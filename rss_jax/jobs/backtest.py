@@ -2,18 +2,16 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import partial
 from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from rss_jax.backtesting.backtest import from_history
+from rss_jax.backtesting.backtest import built_in
 from rss_jax.backtesting.results import Backtest, Replay
 from rss_jax.backtesting.rolling import Forecasts, replay
 from rss_jax.backtesting.settings import Settings
-from rss_jax.forecasting.smoothing import smoothed
 from rss_jax.inputs.sales.past_forecasts import Vintages
 from rss_jax.inputs.sales.replay import Replayed, mark_replay
 from rss_jax.inputs.steps import demand_in_steps, in_units
@@ -104,14 +102,18 @@ def _sales_in_steps(sales: np.ndarray, steps: np.ndarray) -> np.ndarray:
 
 
 def _in_steps(forecasts: Forecasts, steps: np.ndarray) -> Forecasts:
-    def as_of(date: int) -> Iterator[tuple[np.ndarray, Demand]]:
-        for items, demand in forecasts(date):
+    def as_of(date: int) -> Iterator[tuple[np.ndarray, Demand, np.ndarray]]:
+        for items, demand, level_error in forecasts(date):
             if (steps[items] == 1).all():
-                yield items, demand
+                yield items, demand, level_error
                 continue
             for own in map(np.flatnonzero, (steps[items] == 1, steps[items] != 1)):
                 part, step = demand.rearranged(itemgetter(own)), steps[items[own]]
-                yield items[own], part if (step == 1).all() else demand_in_steps(part, step)
+                yield (
+                    items[own],
+                    part if (step == 1).all() else demand_in_steps(part, step),
+                    level_error[own],
+                )
 
     return as_of
 
@@ -129,10 +131,14 @@ def _forecasts(
     if isinstance(source, Vintages):
         return source.forecasts(items, start, horizon)
     # Items that are not replayed still have their part in the seasonal pattern.
-    everyone = from_history(partial(smoothed, season=season), source, start, horizon)
+    everyone = built_in(source, start, horizon, season)
 
-    def chosen(date: int) -> list[tuple[np.ndarray, Demand]]:
-        ((_, demand),) = everyone(date)
-        return [(np.arange(len(items)), demand.rearranged(lambda array: array[items]))]
+    among = np.full(len(source), -1)
+    among[items] = np.arange(len(items))
+
+    def chosen(date: int) -> Iterator[tuple[np.ndarray, Demand, np.ndarray]]:
+        for group, demand, level_error in everyone(date):
+            used = among[group] >= 0
+            yield among[group[used]], demand.cells(used), level_error[used]
 
     return chosen

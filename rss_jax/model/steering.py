@@ -13,7 +13,7 @@ def steered(fill_rate: ArrayLike, behind: ArrayLike) -> np.ndarray:
     """The target for the next plan, so that `fill_rate` is delivered in the long run.
 
     `behind` is the promised rate less the rate delivered so far, times the periods so far. It is
-    negative where more was delivered. Measure it over a catalogue: one item's figure is mostly luck.
+    negative where more was delivered. Measure it over many items: one item's figure is mostly luck.
 
     >>> steered(0.95, [(0.95 - 0.94) * 10, 0, (0.95 - 0.96) * 10]).round(3)
     array([0.967, 0.95 , 0.926])

@@ -133,7 +133,6 @@ def test_a_fractional_backlog_keeps_its_mean():
         ({"sales": [1, 2.5, 3]}, "sales must be a whole number"),
         ({"start": 3}, "start must be one of the 3 periods"),
         ({"lead_time": 11}, "lead_time must be at most 10"),
-        ({"shortage_cost": None, "fill_rate": 0.9}, "fill_rate must be left out"),
         ({"leadtime": 1}, "no argument 'leadtime'"),
         ({"rules": "eoq"}, "rules must list"),
         ({"rules": ["rss"], "interval": 2}, "interval applies only"),

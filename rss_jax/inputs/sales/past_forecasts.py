@@ -105,13 +105,17 @@ class Vintages:
         among = np.full(len(self.position) + 1, -1)
         among[items] = np.arange(len(items))
 
-        def as_of(date: int) -> Iterator[tuple[np.ndarray, Demand]]:
+        def as_of(date: int) -> Iterator[tuple[np.ndarray, Demand, np.ndarray]]:
             newest = self.newest(start + date)
             for made in np.unique(newest[newest >= 0]).tolist():
                 for part in self.made[made]:
                     used = (among[part.items] >= 0) & (newest[part.items] == made)
                     ahead = np.arange(horizon) + start + date - made
                     cells = np.ix_(used, np.minimum(ahead, part.demand.shape[1] - 1))
-                    yield among[part.items[used]], part.demand.rearranged(itemgetter(cells))
+                    yield (
+                        among[part.items[used]],
+                        part.demand.rearranged(itemgetter(cells)),
+                        np.zeros(used.sum()),
+                    )
 
         return as_of

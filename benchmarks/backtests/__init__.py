@@ -1,0 +1,1 @@
+"""Rolling backtests on real sales."""

@@ -1,0 +1,104 @@
+"""What is measured on each data set."""
+
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import rss_jax as rss
+from benchmarks.backtests.data import VN2_HISTORY, Study, read_vn2
+
+_LEVELS = (None, 0.3, 0.4, 0.5, 0.6, 0.7, 0.75, 0.8, 0.85, 0.9, 0.95, 0.98, 0.99)
+_INTERVALS = (None, 1, 2, 3, 4, 6, 8)
+
+
+def ours(study: Study, **options: Any) -> Any:
+    """The replay of `rss` with the default forecast. It runs under release 0.1.0 too."""
+    options = study.options() | {"season": study.season, "rules": ["rss"]} | options
+    return rss.backtest(study.sales, study.start, **options)["rss"]
+
+
+def delivered(replay: Any) -> float:
+    return replay.fill_rate @ replay.demand / replay.demand.sum()
+
+
+def usual_rules(study: Study) -> dict[str, np.ndarray]:
+    """Costs by item of each rule as the textbook sets it, and at its best in hindsight."""
+    from rss_jax.forecasting.forecast import forecast
+    from rss_jax.model.demand.parametric import MatchedCounts
+
+    @cache
+    def made_on(date: int) -> tuple[MatchedCounts, np.ndarray]:
+        """The default forecast's moments, which are all that these rules use."""
+        made = forecast(study.seen()[:, :date], study.horizon, study.season)
+        variance = np.empty(made.mean.shape)
+        for items, demand in made.demands():
+            variance[items] = demand.moments()[1]
+        return MatchedCounts(made.mean, np.sqrt(variance)), made.level_error
+
+    def cost(rule: str, setting: dict[str, Any]) -> np.ndarray:
+        options = study.options() | setting | {"rules": [rule]}
+        result = rss.backtest(
+            study.sales, study.start, lambda history, _: made_on(history.shape[1]), **options
+        )
+        return result[rule].total_cost
+
+    settings = {
+        "eoq": [{"service_level": level} for level in _LEVELS],
+        "interval": [
+            {"service_level": level, "interval": interval}
+            for level in _LEVELS
+            for interval in _INTERVALS
+        ],
+    }
+    found = {}
+    for rule, choices in settings.items():
+        costs = [cost(rule, setting) for setting in choices]
+        best = int(np.argmin(np.sum(costs, axis=1)))
+        found[f"{rule} as set"], found[f"{rule} at {choices[best]}"] = costs[0], costs[best]
+    return found
+
+
+def costs(study: Study, method: str, alone: bool) -> None:
+    replay = ours(study, method=method)
+    mine = replay.total_cost
+    print(f"  rss: {mine.sum():,.0f}, fill rate {delivered(replay):.1%}", flush=True)
+    for label, theirs in ({} if alone else usual_rules(study)).items():
+        error = np.std(theirs - mine, ddof=1) * np.sqrt(len(mine)) / theirs.sum()
+        saving = 1 - mine.sum() / theirs.sum()
+        print(f"  {label}: {theirs.sum():,.0f}; rss saves {saving:.1%} +- {error:.1%}", flush=True)
+
+
+def fill_rates(study: Study, method: str, targets: list[float], steer: bool) -> None:
+    for target in targets:
+        replay = ours(study, method=method, shortage_cost=None, fill_rate=target, steer=steer)
+        cost = replay.total_cost.sum()
+        print(f"  promised {target:.0%}: {delivered(replay):.1%} at {cost:,.0f}", flush=True)
+
+
+def challenge(data: Path, method: str, earlier: int) -> None:
+    """The VN2 challenge on its own rules. With `earlier` at 0, nothing else reads these weeks."""
+    sales, in_stock, state = read_vn2(data)
+    start = VN2_HISTORY - earlier
+    due = np.zeros((len(sales), 8))
+    due[:, :2] = state[["In Transit W+1", "In Transit W+2"]]
+    result = rss.backtest(
+        sales[:, : start + 8],
+        start,
+        horizon=6,
+        season=52,
+        in_stock=in_stock[:, : start + 8],
+        method=method,
+        order_cost=0,
+        review_cost=0,
+        holding_cost=0.2,
+        shortage_cost=1,
+        backorder_fraction=0,
+        lead_time=2,
+        initial_stock=state["End Inventory"],
+        open_orders=due,
+    )
+    for rule, replay in result.items():
+        weeks = replay.cost.sum(axis=0)
+        print(f"{rule:>8}: weeks 1-2 {weeks[:2].sum():.1f}, score {weeks[2:].sum():.1f}")
