@@ -75,7 +75,7 @@ def run(arguments: argparse.Namespace, bar: Bar) -> int:
     from rss_jax.jobs.backtest import replay_tables, screened
 
     given = {name: value for name, value in vars(arguments).items() if value is not None}
-    settings = Settings(*(getattr(arguments, option.name, True) for option in fields(Settings)))
+    settings = Settings(*(getattr(arguments, option.name) for option in fields(Settings)[:-1]))
     reading = Reading(**{name: given.get(name) for name in _READING})
     _refuse_unused(given, reading)
     sources = [*arguments.sales, *(given[role] for role in _TABLES if role in given)]

@@ -40,8 +40,11 @@ def quantiles(
         if cases.sum() < _FEWEST_CASES or not items.any():
             continue
         scores = (sales[cases] - mean[cases]) / sd[cases]
-        shape = np.quantile(scores, LEVELS)
-        if _gain(scores, shape, sd[cases] / mean[cases]) > _WORTHWHILE:
+        # Each case counts by its spread, as the units short or left over do.
+        order = np.argsort(scores)
+        below = np.cumsum(sd[cases][order])
+        shape = scores[order][np.searchsorted(below, LEVELS * below[-1])]
+        if _gain(scores, shape, mean[cases], sd[cases]) > _WORTHWHILE:
             found[items] = np.maximum(coming[items, :, None] + spread[items, :, None] * shape, 0)
     return found
 
@@ -51,13 +54,14 @@ def _units(sales: np.ndarray) -> np.ndarray:
     return (sales == np.rint(sales)).all(axis=1) * 1.0
 
 
-def _gain(scores: np.ndarray, shape: np.ndarray, relative_sd: np.ndarray) -> float:
+def _gain(scores: np.ndarray, shape: np.ndarray, mean: np.ndarray, sd: np.ndarray) -> float:
     """The share of pinball loss that this shape saves against a gamma distribution's."""
     some = slice(None, None, len(scores) // _MOST_CASES + 1)
-    scores, relative_sd = scores[some, None], relative_sd[some, None]
+    scores, sd, relative_sd = scores[some, None], sd[some, None], (sd / mean)[some, None]
     gamma = (special.gammaincinv(relative_sd**-2, LEVELS) * relative_sd**2 - 1) / relative_sd
 
     def loss(guess: np.ndarray) -> float:
-        return float(np.maximum(LEVELS * (scores - guess), (1 - LEVELS) * (guess - scores)).sum())
+        above = sd * (scores - guess)
+        return float(np.maximum(LEVELS * above, (LEVELS - 1) * above).sum())
 
     return 1 - loss(shape) / max(loss(gamma), 1e-300)
