@@ -89,6 +89,7 @@ def first_guess(survey: Survey) -> Grids:
     lot = np.minimum(cycle * peak, np.sqrt(2 * fixed * peak / holding))
     cover = np.maximum(1.1 * lot + 0.4 * peak, peak * (gap + 1)) + lead * peak
     top = cover + 0.8 * safety * spread * np.sqrt(np.maximum(cycle, gap + 1) + lead) + 2
+    top += 0.6 * safety * np.minimum(batch.level_error, 1) * cover
     top = np.minimum(top, survey.reach + 1) + 2 * smallest + survey.supply
     top = np.maximum(top, survey.opening_level)
 

@@ -4,15 +4,17 @@ A kernel's level counts all open orders, so that demand only ever lowers it, and
 rounds packs up. A user's levels are shifted from those by known amounts.
 """
 
+from collections.abc import Iterable
 from enum import IntFlag, auto
 
 import numpy as np
 
 from rss_jax.engine import pmfs
 from rss_jax.engine.survey import Survey
-from rss_jax.kernels.item import UNLIMITED, Item, Lots, Period, Rules
+from rss_jax.kernels.item import BLOCK, UNLIMITED, Item, Lots, Period, Point, Rules
 from rss_jax.model import lots
 from rss_jax.model.batch import Batch
+from rss_jax.model.demand.level.given import Mixture
 from rss_jax.model.policy import FlatRules
 
 NEVER = -(1 << 62)
@@ -40,7 +42,7 @@ def kinds(survey: Survey) -> np.ndarray:
     """The least kind that serves each item."""
     batch, fraction = survey.batch, survey.batch.backorder_fraction
     uses = {
-        Kind.EXTRAS: has_extras(batch) | survey.as_lots,
+        Kind.EXTRAS: has_extras(batch) | survey.as_lots | isinstance(batch.demand, Mixture),
         Kind.LOTS: lots.has_lots(batch) | survey.as_lots,
         Kind.LEAD: (batch.lead_time > 0) | survey.as_lots,
         Kind.LOSS: (fraction < 1) | survey.as_lots,
@@ -65,9 +67,15 @@ def pack(survey: Survey, lowest: np.ndarray, levels: int, taps: int, kind: Kind)
         return np.minimum(array, UNLIMITED).astype(np.int32)
 
     first, blocks = survey.windows(levels)
-    pmf, excess = (np.zeros(shape, survey.dtype) for shape in ((*first.shape, taps), first.shape))
-    for cells, part, beyond in pmfs.parts(survey, levels):
-        pmf[(*cells, slice(part.shape[1]))], excess[cells] = part, beyond
+    points = weights = None
+    if isinstance(batch.demand, Mixture):
+        points, weights = _points(survey, batch.demand, levels, taps), real(batch.demand.weight)
+        pmf, excess = (
+            _table((), first.shape, taps, survey.dtype)[0],
+            (weights * points.excess).sum(-1),
+        )
+    else:
+        pmf, excess = _table(pmfs.parts(survey, levels), first.shape, taps, survey.dtype)
     holding = batch.holding_cost.copy()
     holding[:, -1] -= batch.salvage_value
     periods = Period(
@@ -85,6 +93,8 @@ def pack(survey: Survey, lowest: np.ndarray, levels: int, taps: int, kind: Kind)
         can_review=batch.can_review if Kind.EXTRAS in kind else None,
         must_review=batch.must_review if Kind.EXTRAS in kind else None,
         pending=whole(batch.due_after()) if Kind.EXTRAS in kind else None,
+        points=points,
+        weights=weights,
     )
     sizes = (batch.pack_size, lots.smallest_order(batch), lots.largest_order(batch))
     return Item(
@@ -98,6 +108,25 @@ def pack(survey: Survey, lowest: np.ndarray, levels: int, taps: int, kind: Kind)
         lots=Lots(*map(whole, sizes)) if Kind.LOTS in kind else None,
         all_or_none=() if kind & (Kind.LOSS | Kind.PART_LOSS) == Kind.LOSS else None,
     )
+
+
+def _table(
+    parts: Iterable[pmfs.Part], shape: tuple[int, ...], taps: int, dtype: np.dtype
+) -> tuple[np.ndarray, np.ndarray]:
+    """The pmf and the excess of each cell."""
+    pmf, excess = np.zeros((*shape, taps), dtype), np.zeros(shape, dtype)
+    for cells, part, beyond in parts:
+        pmf[..., : part.shape[1]][cells], excess[cells] = part, beyond
+    return pmf, excess
+
+
+def _points(survey: Survey, demand: Mixture, levels: int, taps: int) -> Point:
+    cap = survey.cap(levels)[..., None]
+    first = np.minimum(demand.first, cap)
+    blocks = (np.minimum(demand.last, cap) - first) // BLOCK + 1
+    pmf, excess = _table(pmfs.parts_of(demand.points, demand, cap), first.shape, taps, survey.dtype)
+    mean = demand.mean.astype(survey.dtype)
+    return Point(pmf, first.astype(np.int32), blocks.astype(np.int32), mean, excess)
 
 
 def _floor_price(batch: Batch, holding: np.ndarray) -> np.ndarray:

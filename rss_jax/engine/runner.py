@@ -43,6 +43,8 @@ class Task(NamedTuple):
         inputs = jax.tree.map(lambda array: _padded(array, self.size, shape.periods), inputs)
         # A padded period has no demand.
         inputs[0].periods.pmf[:, periods:, 0] = inputs[0].periods.blocks[:, periods:] = 1
+        if (points := inputs[0].periods.points) is not None:
+            points.pmf[:, periods:, :, 0] = points.blocks[:, periods:] = 1
         return inputs
 
 

@@ -10,6 +10,8 @@ from rss_jax.common.threads import in_parallel
 from rss_jax.kernels.item import BLOCK
 from rss_jax.model.batch import Batch
 from rss_jax.model.demand.counts import bernstein
+from rss_jax.model.demand.level.factor import highest_factor
+from rss_jax.model.demand.level.given import Mixture
 from rss_jax.model.lots import has_lots
 
 _CELLS_AT_ONCE = 1 << 15
@@ -61,7 +63,10 @@ class Survey:
         """The first demand and the blocks of probabilities, by item and period."""
         cap = self.cap(levels)
         first = np.minimum(self.first, cap)
-        return first, (np.minimum(self.last, cap) - first) // BLOCK + 1
+        last = np.minimum(self.last, cap)
+        if isinstance(self.batch.demand, Mixture):
+            last += BLOCK - 1  # A point's blocks start from its own first demand.
+        return first, (last - first) // BLOCK + 1
 
     def counts(self, levels: np.ndarray | int) -> np.ndarray:
         """How many probabilities are in use, by item and period."""
@@ -107,19 +112,38 @@ def _survey(batch: Batch, dtype: np.dtype) -> tuple[np.ndarray, ...]:
     most = _tail(batch, dtype)
     tail = most[:, None] * np.clip(mean, 1e-9, 1)
     first, last = batch.demand.window(tail)
-    spread = bernstein(variance.sum(axis=1), (last - mean).max(axis=1), 1e-3 * tail.min(axis=1))
-    reach = np.minimum(last.sum(axis=1, dtype=float), np.ceil(mean.sum(axis=1) + spread))
-    reach = np.minimum(reach, 2.0**60).astype(np.int64)
+    highest = _at_highest_factor(batch, mean, variance, last, most)
+    reach = _reach(*highest, 1e-3 * tail.min(axis=1))
     floor = np.minimum(batch.initial_stock, 0) - reach
     if (batch.backorder_fraction < 1).any():
         level = deepest = np.minimum(batch.initial_stock, 0).astype(float)
-        for demand in last.T:
+        for demand in highest[2].T:
             level = np.floor(batch.backorder_fraction * (level - demand))
             deepest = np.minimum(deepest, level)
         floor = np.maximum(floor, deepest).astype(np.int64)
     # The bound lets the lowest level off the lot rules, so that level should be out of reach.
     floor -= has_lots(batch)
     return mean, variance, first, last, most, 2 * tail.sum(axis=1), reach, floor
+
+
+def _at_highest_factor(
+    batch: Batch, mean: np.ndarray, variance: np.ndarray, last: np.ndarray, tail: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """These figures of the periods, where the level error makes demand as high as it can."""
+    if isinstance(batch.demand, Mixture):
+        return batch.demand.mean[..., -1], batch.demand.variance[..., -1], last
+    if not batch.level_error.any():
+        return mean, variance, last
+    factor = highest_factor(batch.level_error, tail)[:, None]
+    return factor * mean, factor * variance, np.ceil(factor * last)
+
+
+def _reach(
+    mean: np.ndarray, variance: np.ndarray, last: np.ndarray, tail: np.ndarray
+) -> np.ndarray:
+    spread = bernstein(variance.sum(axis=1), (last - mean).max(axis=1), tail)
+    reach = np.minimum(last.sum(axis=1, dtype=float), np.ceil(mean.sum(axis=1) + spread))
+    return np.minimum(reach, 2.0**60).astype(np.int64)
 
 
 def _tail(batch: Batch, dtype: np.dtype) -> np.ndarray:

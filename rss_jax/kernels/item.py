@@ -41,6 +41,16 @@ class Row(NamedTuple):
     slope: jax.Array
 
 
+class Point(NamedTuple):
+    """A period's demand given one value of the level error's factor. The fields are `Period`'s."""
+
+    pmf: Any
+    first: Any
+    blocks: Any
+    mean: Any
+    excess: Any
+
+
 class Period(NamedTuple):
     """One period's data. In an `Item`, every field has a leading period axis."""
 
@@ -62,6 +72,8 @@ class Period(NamedTuple):
     delayed: Row | None = None  # closing costs that fall due a lead time later; see lead_time.py
     lead_demand: Any = None  # its mean; with a refund, only what is sure to come out of stock
     wide: Wide | None = None  # static; None where items run one by one
+    points: Any = None  # Point, on a first axis; then `pmf` is not used. See points.py
+    weights: Any = None  # of the points
 
 
 class Lots(NamedTuple):
@@ -86,6 +98,11 @@ class Item(NamedTuple):
     @property
     def horizon(self) -> int:
         return len(self.periods.first)
+
+    @property
+    def weights(self) -> Any:
+        """The chance of each point of the level error, if there is one."""
+        return None if self.periods.weights is None else self.periods.weights[0]
 
     def period(self, date: jax.Array) -> Period:
         return jax.tree.map(lambda array: array[date], self.periods)

@@ -154,10 +154,15 @@ def decide(item: Item, period: Period, row: Row, chances: jax.Array | None = Non
         reorder = -least(jnp.where(saving > 0, -index, 1))
     else:
         saving *= 1 if chances is None else chances + 1e-6 / len(index)
-        wasted, missed = _totals_outward(jnp.maximum(-saving, 0), jnp.maximum(saving, 0))
-        reorder = jnp.minimum(first_least(missed + raised(wasted, 1)), order_up_to) - 1
+        reorder = least_waste(saving, order_up_to)
     values = period.review_cost + jnp.where(index <= reorder, ordering, row.values)
     return Decision(reorder, order_up_to, Row(values, jnp.where(reorder < 0, row.slope, price)))
+
+
+def least_waste(saving: jax.Array, order_up_to: jax.Array) -> jax.Array:
+    """The s that loses least, given what an order saves at each level."""
+    wasted, missed = _totals_outward(jnp.maximum(-saving, 0), jnp.maximum(saving, 0))
+    return jnp.minimum(first_least(missed + raised(wasted, 1)), order_up_to) - 1
 
 
 def mean_review_cost(

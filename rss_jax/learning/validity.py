@@ -38,6 +38,7 @@ def _honoured(problem: Any) -> dict[str, tuple[Any, str]]:
     rules = {
         "pack_size": (problem.pack_size == 1, rule),
         "min_order": (problem.min_order <= 1, rule),
+        "level_error": (problem.level_error == 0, rule),
         "lead_time": (
             (problem.lead_time == 0) | (problem.backorder_fraction == 1),
             "must be 0 on a grid where sales are lost (solve can approximate that)",

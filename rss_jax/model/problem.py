@@ -98,7 +98,9 @@ class Problem(Pytree):
         high=1,
     )
     level_error: ArrayLike = _term(
-        "relative standard deviation of an error that all periods of the forecast share", default=0
+        "relative standard deviation of an error that all periods of the forecast share",
+        default=0,
+        high=5,
     )
 
     def __post_init__(self) -> None:

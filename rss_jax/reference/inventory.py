@@ -77,6 +77,8 @@ class Inventory:
     def of(cls, problem: Problem) -> "Inventory":
         if problem.batch_shape:
             raise InputError(f"problem must be one item, but is a batch of {problem.batch_shape}")
+        if np.any(problem.level_error):
+            raise InputError("level_error must be left out: the paper's periods are independent")
         return cls(Batch.of(problem)[0])
 
     def levels(self, t: int) -> np.ndarray:

@@ -10,6 +10,7 @@ from rss_jax.common.errors import InputError
 from rss_jax.common.threads import in_parallel
 from rss_jax.model.batch import Batch
 from rss_jax.model.checks import count, numbers, require_range
+from rss_jax.model.demand.level.given import draw_runs
 from rss_jax.model.ending import ending
 from rss_jax.model.evaluation import Course, Flows, Simulation, figures
 from rss_jax.model.policy import FlatRules, Policy, checked_rules
@@ -34,8 +35,8 @@ def simulate(
     demand, and an item gives the same result in any batch.
 
     `paths`, of shape `(..., periods, samples)`, replaces the forecast with your own sample paths,
-    each played once. They may be correlated in time. A fraction of a unit is rounded up or down at
-    random, which keeps the mean.
+    each played once. They may be correlated in time, and no `level_error` is added to them. A
+    fraction of a unit is rounded up or down at random, which keeps the mean.
     """
     batch, seed = Batch.of(problem), count("seed", seed, 0)
     rules = checked_rules(problem, policy)
@@ -57,7 +58,8 @@ def simulated_course(
         for start in range(0, runs, _RUNS_AT_ONCE):
             size = min(_RUNS_AT_ONCE, runs - start)
             if paths is None:
-                demand = np.ascontiguousarray(item.demand.draw(rng, size).T, float)
+                drawn = draw_runs(item.demand, float(item.level_error), rng, size)
+                demand = np.ascontiguousarray(drawn.T, float)
             else:
                 demand = round_at_random(paths[i, :, start : start + size], rng)
             warehouse, cost = Warehouse(item, size, rng.spawn(1)[0]), np.zeros(size)

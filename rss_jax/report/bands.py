@@ -1,9 +1,12 @@
 """The likely course of one item's stock and position, by simulation."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from rss_jax.model.batch import Batch
+from rss_jax.model.demand.level.given import draw_runs
 from rss_jax.reference.warehouse import Warehouse
 from rss_jax.report.subject import Subject
 
@@ -24,9 +27,7 @@ def bands(subject: Subject) -> Bands:
     review, low, high = (rule[0] for rule in subject.rules)
     warehouse = Warehouse(item, RUNS, rng.spawn(1)[0])
     periods = []
-    for t in range(item.periods):
-        forecast = item.demand.rearranged(lambda array, t=t: array[t : t + 1])  # type: ignore[misc]
-        demand = forecast.draw(rng, RUNS)[:, 0].astype(float)
+    for t, demand in enumerate(_demands(item, rng)):
         carried, before = warehouse.stock, warehouse.position
         flows = warehouse.play(review[t], low[t], high[t], demand)
         opening, closing = flows.stock - flows.shortage + demand, warehouse.stock
@@ -35,3 +36,12 @@ def bands(subject: Subject) -> Bands:
         periods.append(np.quantile(moments, LEVELS, axis=1, method="inverted_cdf"))
     quantiles = np.stack(periods, axis=1)
     return Bands(quantiles[..., 0], quantiles[..., 1:4], quantiles[..., 4:])
+
+
+def _demands(item: Batch, rng: np.random.Generator) -> Iterator[np.ndarray]:
+    """Each period's demand on every run."""
+    if item.level_error:
+        yield from draw_runs(item.demand, float(item.level_error), rng, RUNS).T.astype(float)
+        return
+    for t in range(item.periods):
+        yield item.demand.cells(slice(t, t + 1)).draw(rng, RUNS)[:, 0].astype(float)

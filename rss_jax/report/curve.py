@@ -17,6 +17,7 @@ from rss_jax.common.errors import InputError
 from rss_jax.engine.shapes import reusing_shapes
 from rss_jax.model import lots
 from rss_jax.model.batch import Batch
+from rss_jax.model.demand.level.factor import total_moments
 from rss_jax.model.evaluation import figures
 from rss_jax.model.policy import Policy, flat_rules
 from rss_jax.model.problem import SCHEDULES, TERMS
@@ -79,6 +80,11 @@ def _checked_period(subject: Subject, period: int | None) -> int:
         raise InputError(
             f"period {period} has no review. The reviews are in {reviews.tolist()}, counting from 0"
         )
+    if period > 0 and batch.level_error[0] > 0:
+        raise InputError(
+            "with a level_error, only a review in period 0 has a cost curve: later, the cost "
+            "depends on how high demand has turned out, and not on the position alone"
+        )
     if period + batch.lead_time[0] >= batch.periods:
         raise InputError(
             f"an order in period {period} would arrive after the last period, "
@@ -117,7 +123,8 @@ def _unmet_price(subject: Subject, period: int) -> float:
 def _positions(rest: Batch, reorder_level: int | None, order_up_to: int) -> np.ndarray:
     """Whole positions from below s to above S: all of them, or an even choice with s and S."""
     marks = [order_up_to] if reorder_level is None else [reorder_level, order_up_to]
-    spread = np.sqrt(rest.demand.moments()[1][0, : rest.lead_time[0] + 1].sum())
+    mean, variance = (moment[0, : rest.lead_time[0] + 1] for moment in rest.demand.moments())
+    spread = np.sqrt(total_moments(mean, variance, rest.level_error[0])[1])
     width = max(order_up_to - marks[0], 2 * spread, 4)
     lowest = marks[0] - int(np.ceil(width / 2))
     if rest.backorder_fraction[0] == 0:

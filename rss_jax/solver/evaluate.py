@@ -12,6 +12,7 @@ from rss_jax.model.problem import Problem
 from rss_jax.model.results import EVALUATED, Results
 from rss_jax.model.solution import Status, about, warn_of_failures
 from rss_jax.solver.flows import computed_course
+from rss_jax.solver.level.course import mixed_course
 from rss_jax.solver.played import played_course
 from rss_jax.solver.scale import ACCURACY
 
@@ -48,9 +49,11 @@ def figures_of(batch: Batch, rules: FlatRules, items: np.ndarray) -> dict[str, n
 
 def course_of(batch: Batch, rules: FlatRules) -> Course:
     course = Course.unknown(len(batch), batch.periods)
+    uncertain = batch.level_error > 0
     for which, follow in (
-        (~batch.approximate, computed_course),
-        (batch.approximate, played_course),
+        (~uncertain & ~batch.approximate, computed_course),
+        (~uncertain & batch.approximate, played_course),
+        (uncertain, mixed_course),
     ):
         if which.any():
             items = np.flatnonzero(which)

@@ -51,12 +51,12 @@ def _on_some_grid(batch: Batch, survey: Survey, rules: FlatRules) -> Course:
 def _reduced(scale: Scale, rules: FlatRules) -> Course:
     """The error is taken to be the change that a unit twice as large makes."""
     rough = replace(scale, unit=np.where(scale.unit > 1, 2 * scale.unit, 1))
-    courses = [_on_scale(each, rules) for each in (scale, rough)]
+    courses = [on_scale(each, rules) for each in (scale, rough)]
     costs = [figures(scale.batch, rules[0], course)["expected_cost"] for course in courses]
     return courses[0]._replace(error=np.abs(costs[0] - costs[1]))
 
 
-def _on_scale(scale: Scale, rules: FlatRules) -> Course:
+def on_scale(scale: Scale, rules: FlatRules) -> Course:
     review, low, high = scale.reduced_rules(rules)
     stock = scale.supplies()[0]
     whole = [np.floor(level).astype(np.int64) for level in (stock, low, high)]

@@ -16,7 +16,7 @@ from rss_jax.model import lots
 from rss_jax.model.batch import Batch
 from rss_jax.model.evaluation import Course, Flows, figures
 from rss_jax.model.policy import FlatRules, take
-from rss_jax.reference.simulate import simulated_course
+from rss_jax.reference.simulate import RUNS, simulated_course
 from rss_jax.solver.flows import layout
 
 _WIDEST = 4096  # Units. It is quicker to draw a wider demand than to tabulate it.
@@ -31,16 +31,17 @@ def pipeline_slots(batch: Batch) -> np.ndarray:
     return round_up(np.clip(batch.lead_time, 8, max(batch.periods, 8)), 1)
 
 
-def played_course(batch: Batch, rules: FlatRules) -> Course:
+def played_course(batch: Batch, rules: FlatRules, sets: int = SETS) -> Course:
     """In JAX where demand can be tabulated, and by the NumPy simulator elsewhere."""
-    course = played_with_error(batch, rules, _WIDEST)[0]
+    course = played_with_error(batch, rules, _WIDEST, sets)[0]
     if len(others := np.flatnonzero(np.isnan(course.demand))):
-        course.put(others, simulated_course(batch[others], take(rules, others)))
+        runs = RUNS * sets // SETS
+        course.put(others, simulated_course(batch[others], take(rules, others), runs))
     return course
 
 
 def played_with_error(
-    batch: Batch, rules: FlatRules, widest: float = np.inf
+    batch: Batch, rules: FlatRules, widest: float = np.inf, sets: int = SETS
 ) -> tuple[Course, np.ndarray]:
     """The means over independent sets of paths, and the standard error of the fill rate."""
     survey, levels, grids, surplus = layout(Survey.of(batch), rules)
@@ -51,15 +52,15 @@ def played_with_error(
         & feasible(survey, grids)
     )
     course, rate_error = Course.unknown(len(batch), batch.periods), np.zeros(len(batch))
-    for chunk in _play(survey, levels, grids, np.flatnonzero(fits), corrects=False):
-        items, demand = chunk.items, chunk.output.demand.sum(axis=1, dtype=float)
-        flows = Flows(*(flow.swapaxes(1, 2).astype(float) for flow in chunk.output.flows))
+    for chunk in _play(survey, levels, grids, np.flatnonzero(fits), sets):
+        items, demand = chunk.items, chunk.output.demand[..., :sets].sum(axis=1, dtype=float)
+        flows = Flows(*(x.swapaxes(1, 2)[:, :sets].astype(float) for x in chunk.output.flows))
         flows = flows._replace(stock=flows.stock + surplus[items, None, None])
-        each = np.repeat(items, SETS)
+        each = np.repeat(items, sets)
         by_set = Flows(*(flow.reshape(len(each), -1) for flow in flows))
         found = figures(batch[each], rules[0][each], Course(by_set, demand.ravel(), 0.0 * each))
         cost_error, rate_error[items] = (
-            found[name].reshape(-1, SETS).std(axis=1, ddof=1) / np.sqrt(SETS)
+            found[name].reshape(-1, sets).std(axis=1, ddof=1) / np.sqrt(sets)
             for name in ("expected_cost", "fill_rate")
         )
         means = Flows(*(flow.mean(axis=1) for flow in flows))
@@ -75,7 +76,7 @@ def less_lost_demand(survey: Survey, rules: Rules, lowest: np.ndarray) -> tuple[
     highest = rules.order_up_to.max(axis=1) + lots.smallest_order(survey.batch)
     grids = Grids(lowest, np.maximum(highest, survey.opening_level + 1), np.ones_like(lowest))
     lowered, unmet = Rules(*(array.copy() for array in rules)), np.full(len(survey), np.nan)
-    for chunk in _play(survey, rules, grids, np.flatnonzero(feasible(survey, grids)), True):
+    for chunk in _play(survey, rules, grids, np.flatnonzero(feasible(survey, grids)), sets=0):
         found = off_grid(chunk.output.rules, chunk.grids.lowest)
         for mine, theirs in zip(lowered, found, strict=True):
             mine[chunk.items] = theirs
@@ -84,8 +85,8 @@ def less_lost_demand(survey: Survey, rules: Rules, lowest: np.ndarray) -> tuple[
 
 
 def _play(
-    survey: Survey, rules: Rules, grids: Grids, items: np.ndarray, corrects: bool
+    survey: Survey, rules: Rules, grids: Grids, items: np.ndarray, sets: int
 ) -> Iterator[Chunk]:
     survey, grids = replace(survey, as_lots=True), grids._replace(rows=pipeline_slots(survey.batch))
-    inputs = on_grid(rules, grids.lowest), np.full(len(survey), corrects)
+    inputs = on_grid(rules, grids.lowest), np.full(len(survey), sets, np.int32)
     return run(played, survey, grids, items, *inputs, pad_rows=False, passes=ON_PATHS)

@@ -14,6 +14,7 @@ from rss_jax.solver.evaluate import evaluated
 from rss_jax.solver.large import solve_any_size
 from rss_jax.solver.methods.exact import METHODS
 from rss_jax.solver.methods.fill_rate import solve_for_fill_rate
+from rss_jax.solver.methods.level_error import solve_with_level_error
 from rss_jax.solver.methods.lost_sales import solve_with_lost_sales
 from rss_jax.solver.prices import restated
 
@@ -23,10 +24,12 @@ _RETRIES = 4
 
 
 def solve_batch(batch: Batch, options: Options) -> Results:
+    plain = batch.level_error == 0
     routes: list[tuple[np.ndarray, Route]] = [
-        (~batch.has_target & ~batch.approximate, _exactly),
-        (~batch.has_target & batch.approximate, _on_paths),
-        (batch.has_target, _to_target),
+        (plain & ~batch.has_target & ~batch.approximate, _exactly),
+        (plain & ~batch.has_target & batch.approximate, _on_paths),
+        (plain & batch.has_target, _to_target),
+        (~plain, solve_with_level_error),
     ]
     results = Results.unsolved(len(batch), batch.periods)
     if options.method == "optimal":

@@ -5,6 +5,7 @@ shows in the stock, so it is removed from both. What is left is counted in large
 docs/scaling.md says when each applies, and how the result is checked.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,6 +15,7 @@ from rss_jax.engine.survey import Survey
 from rss_jax.model import lots
 from rss_jax.model.batch import Batch
 from rss_jax.model.checks import LARGEST
+from rss_jax.model.demand.base import Demand
 from rss_jax.model.demand.coarse import FINEST_UNIT, in_units
 from rss_jax.model.policy import FlatRules
 
@@ -35,6 +37,7 @@ class Scale:
     unit: np.ndarray
     removed: np.ndarray
     bought: np.ndarray  # by the period of the order
+    recount: Callable[[Demand, np.ndarray, np.ndarray], Demand] = in_units
 
     @classmethod
     def fit(
@@ -49,15 +52,11 @@ class Scale:
         levels = grids.levels * np.where(removed.any(axis=1), np.minimum(2 * share, 1), 1)
         unit = np.minimum(_accurate_unit(survey, error), levels / _FEWEST_LEVELS)
         unit = np.maximum(np.floor(unit), np.ceil(_finest_unit(survey, levels, grids.rows)))
-        # The size that orders come in most often stays a whole number of units, and of twice that.
-        size = np.where(batch.pack_size >= unit, batch.pack_size, batch.max_order)
-        size = np.where(np.isfinite(size), size, lots.smallest_order(batch))
-        exact = (size >= unit) & (unit > 1)
-        unit[exact] = np.maximum(size[exact] / (2 * np.ceil(size[exact] / unit[exact] / 2)), 1)
-        return cls(batch, unit, removed, bought)
+        return cls(batch, dividing_lots(batch, unit, 2), removed, bought)
 
     def __getitem__(self, index: np.ndarray) -> "Scale":
-        return Scale(self.batch[index], self.unit[index], self.removed[index], self.bought[index])
+        unit, removed, bought = (part[index] for part in (self.unit, self.removed, self.bought))
+        return Scale(self.batch[index], unit, removed, bought, self.recount)
 
     @property
     def changes(self) -> np.ndarray:
@@ -89,7 +88,7 @@ class Scale:
         largest = np.maximum(np.round(lots.largest_order(batch) / unit), smallest)
         return replace(
             batch,
-            demand=in_units(batch.demand, unit, self._net_removed),
+            demand=self.recount(batch.demand, unit, self._net_removed),
             holding_cost=batch.holding_cost * unit[:, None],
             shortage_cost=batch.shortage_cost * unit[:, None],
             unit_cost=batch.unit_cost * unit[:, None],
@@ -127,6 +126,14 @@ class Scale:
         unit = self.unit[:, None]
         high = (rules[2] - target) / unit
         return rules[0], np.minimum((rules[1] + 0.5 - position) / unit - 0.5, high - 1), high
+
+
+def dividing_lots(batch: Batch, unit: np.ndarray, times: int) -> np.ndarray:
+    """Units no larger, so that the commonest size of order is a multiple of `times` of them."""
+    size = np.where(batch.pack_size >= unit, batch.pack_size, batch.max_order)
+    size = np.where(np.isfinite(size), size, lots.smallest_order(batch))
+    dividing = np.maximum(size / (times * np.ceil(size / unit / times)), 1)
+    return np.where((size >= unit) & (unit > 1), dividing, unit)
 
 
 def too_fine(survey: Survey, grids: Grids) -> np.ndarray:

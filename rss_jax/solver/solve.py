@@ -69,6 +69,7 @@ def require_papers_model(batch: Batch, shape: tuple[int, ...]) -> None:
         "max_order": ~np.isfinite(batch.max_order),
         "fill_rate": ~batch.has_target,
         "salvage_value": batch.salvage_value == 0,
+        "level_error": batch.level_error == 0,
     }
     rule = "must be left out for method 'bnb', which cannot honour it (method 'optimal' can)"
     for name, good in unused.items():

@@ -174,7 +174,7 @@ def test_the_search_for_a_price_and_the_simulation_lower_for_cuda_and_tpu(progra
     index, whole, real = item.periods.first, item.end, item.start_depth
     extra = {
         price_search: (Quest(real, real, real, whole, whole),),
-        played: (Rules(index > 0, index, index), whole > 0),
+        played: (Rules(index > 0, index, index), whole),
     }[program]
 
     def wide(inputs):

@@ -4,6 +4,7 @@ The charges hold the whole effect of the lead time, and no policy or price chang
 search works them out once. There are one or two *accounts*: the cost, and the unmet demand.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -15,6 +16,7 @@ from rss_jax.kernels.forward import advance, initial_mass, place_orders
 from rss_jax.kernels.item import Item, Period, Row, Rules, indices
 from rss_jax.kernels.lead_time import without_lead_time
 from rss_jax.kernels.ordering import total
+from rss_jax.kernels.points import by_point, each_horizon, each_point, mixed, repeated
 
 
 class Course(NamedTuple):
@@ -27,34 +29,44 @@ class Course(NamedTuple):
 
 class Accounts(NamedTuple):
     item: Item  # with no lead time, and no costs but those of reviews and orders
-    charges: Row  # by period and account
+    charges: Row  # by period, point if there are any, and account
     fixed: jax.Array  # what no order can change
     money: jax.Array  # 1 for the account of costs, and 0 for the other
 
     @classmethod
     def of(cls, item: Item, levels: int, counts_unmet: bool) -> "Accounts":
         money = (indices(1 + counts_unmet) == 0).astype(item.start_depth.dtype)
-        charges, fixed, pending = lax.map(
-            lambda weight: _charges(item, levels, weight, counts_unmet), money
-        )
+
+        def by_account(item: Item) -> tuple[Row, jax.Array, jax.Array]:
+            return lax.map(lambda weight: _charges(item, levels, weight, counts_unmet), money)
+
+        charges, fixed, pending = each_horizon(item, by_account)
         nothing = jnp.zeros_like(item.periods.holding_cost)
         periods = item.periods._replace(
-            holding_cost=nothing, shortage_cost=nothing, pending=pending[0]
+            holding_cost=nothing,
+            shortage_cost=nothing,
+            pending=pending.reshape(-1, item.horizon)[0],
         )
-        charges = jax.tree.map(lambda array: array.swapaxes(0, 1), charges)
-        return cls(item._replace(periods=periods, lead_time=None), charges, fixed, money)
+        charges = jax.tree.map(lambda array: jnp.moveaxis(array, fixed.ndim, 0), charges)
+        item = item._replace(periods=periods, lead_time=None)
+        return cls(item, charges, mixed(item, fixed), money)
+
+    def lumped(self, masses: Mass) -> Mass:
+        """Each period's distribution whatever the level error is."""
+        return jax.vmap(partial(mixed, self.item))(masses)
 
     def follow(self, rules: Rules) -> Course:
         item = self.item
 
         def step(mass: Mass, now: tuple[Period, Rules, Row]) -> tuple[Mass, Course]:
             period, rule, charge = now
-            placed, orders, units = place_orders(item, mass, rule)
+            placed, *flows = by_point(item, lambda mass: place_orders(item, mass, rule))(mass)
+            orders, units, charged = mixed(item, (*flows, by_point(item, mean)(charge, placed)))
             spent = rule.review * period.review_cost + orders * period.order_cost
-            added = mean(charge, placed) + self.money * (spent + units * period.unit_cost)
-            return advance(item, period, placed), Course(mass, added, orders)
+            added = charged + self.money * (spent + units * period.unit_cost)
+            return each_point(period, partial(advance, item), placed), Course(mass, added, orders)
 
-        start = initial_mass(item, self.charges.values.shape[-1])
+        start = repeated(item, initial_mass(item, self.charges.values.shape[-1]))
         return lax.scan(step, start, (item.periods, rules, self.charges))[1]
 
 

@@ -8,6 +8,8 @@ totals give the value of every S for a given s, as they do of every s for a give
 Rules that tie on the levels that occur are ranked by what they would do at the others.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -25,6 +27,7 @@ from rss_jax.kernels.ordering import (
     shifted,
     total,
 )
+from rss_jax.kernels.points import by_point, each_point, mixed, repeated
 from rss_jax.kernels.tuning.accounts import Accounts, mean
 from rss_jax.kernels.tuning.descent import Hold, Outcome, Sweep
 from rss_jax.kernels.tuning.penalty import Penalty
@@ -43,9 +46,16 @@ class _Choice(NamedTuple):
 
 
 def exact_sweep(accounts: Accounts, top: jax.Array) -> Sweep:
-    """Rows have a first axis of accounts."""
+    """Rows have an axis of accounts, after that of the points if there are any."""
     item, charges, fixed, money = accounts
     periods, levels = item.periods, charges.values.shape[-1]
+
+    def before_demand(period: Period, later: Row, charge: Row, mass: Mass) -> tuple[Row, jax.Array]:
+        """The rows less their mean over the opening levels, and that mean."""
+        rows = jax.vmap(lambda row: expect(item, period, row))(later)
+        rows = jax.tree.map(jnp.add, rows, charge)
+        base = mean(rows, mass)
+        return Row(rows.values - base[:, None], rows.slope), base
 
     def sweep(rules: Rules, penalty: Penalty | None, hold: Hold, _: jax.Array) -> Outcome:
         masses, added, orders = accounts.follow(rules)
@@ -53,10 +63,8 @@ def exact_sweep(accounts: Accounts, top: jax.Array) -> Sweep:
 
         def backward(state: tuple[Row, jax.Array], now: tuple) -> tuple[tuple, Rules]:
             (later, sums), (period, rule, charge, mass, unmet, held) = state, now
-            rows = jax.vmap(lambda row: expect(item, period, row))(later)
-            rows = jax.tree.map(jnp.add, rows, charge)
-            base = mean(rows, mass)
-            rows, sums = Row(rows.values - base[:, None], rows.slope), sums + base
+            rows, base = each_point(period, before_demand, later, charge, mass)
+            sums += mixed(item, base)
             fixed_costs = jnp.where(held.waived, 0, 1).astype(money.dtype)
             review = _Review(
                 item,
@@ -69,12 +77,14 @@ def exact_sweep(accounts: Accounts, top: jax.Array) -> Sweep:
             free = period.can_review & ~held.locked
             wanted = rule.review | period.must_review | held.waived | review.might_pay()
             rule = lax.cond(free & wanted, review.best, lambda same: same, rule)
-            return (_followed(item, period, rule, rows, money), sums), rule
+            followed = by_point(item, lambda rows: _followed(item, period, rule, rows, money))
+            return (followed(rows), sums), rule
 
-        final = Row(jnp.zeros((len(money), levels), money.dtype), 0 * money), 0 * money
+        zero = Row(jnp.zeros((len(money), levels), money.dtype), 0 * money)
+        final = repeated(item, zero), 0 * money
         inputs = (periods, rules, charges, masses, earlier, hold)
         (first, sums), rules = lax.scan(backward, final, inputs, reverse=True)
-        sums += fixed + item.at_start(first)
+        sums += fixed + mixed(item, item.at_start(first))
         return Outcome(rules, sums[0], sums[-1], orders, jnp.array(False))
 
     return sweep
@@ -89,6 +99,14 @@ def _followed(item: Item, period: Period, rule: Rules, rows: Row, money: jax.Arr
     values = jnp.where(orders[None], ordering, rows.values)
     values += (money * rule.review * period.review_cost)[:, None]
     return Row(values, jnp.where(orders[0], money * period.unit_cost, rows.slope))
+
+
+class _Outlook(NamedTuple):
+    """By account and level: what a level leads to, and its weight as an opening level."""
+
+    values: jax.Array
+    weights: jax.Array
+    below: jax.Array  # an order from index 0 also clears whatever lies below the grid
 
 
 class _Review:
@@ -107,40 +125,55 @@ class _Review:
         penalty: Penalty | None,
         unmet: jax.Array,
     ) -> None:
-        self.item, self.period, self.mass = item, period, mass
+        self.item, self.period, self.mass = item, period, mixed(item, mass)
         self.penalty, self.unmet = penalty, unmet
-        self.index, dtype = indices(len(mass.chances)), mass.chances.dtype
+        self.index, dtype = indices(len(self.mass.chances)), mass.chances.dtype
         self.highest = top - item.lots.least + 1
+        self.outlook = by_point(item, partial(self._outlook, top=top))(rows, mass)
+        money = [1, 1] if penalty is None else [1, 0, 1]
+        self.order_cost = period.order_cost * jnp.array(money, dtype)[:, None]
+
+    def _outlook(self, rows: Row, mass: Mass, top: jax.Array) -> _Outlook:
+        period, penalty, dtype = self.period, self.penalty, mass.chances.dtype
         cost = rows.values[0] + period.unit_cost * self.index.astype(dtype)
         even = (self.index <= top) / top.astype(dtype)
         below = [(period.unit_cost - rows.slope[0]) * mass.depth]
         if penalty is None:
-            values, money = [cost, cost], [1, 1]
+            values = [cost, cost]
         else:
             values = [cost, rows.values[1], cost + penalty.marginal * rows.values[1]]
-            money, below = [1, 0, 1], [*below, -rows.slope[1] * mass.depth]
-        self.values = jnp.stack(values)
-        self.weights = jnp.stack([mass.chances] * len(below) + [even])
-        self.order_cost = period.order_cost * jnp.array(money, dtype)[:, None]
-        # An order from index 0 also clears whatever lies below the grid.
-        self.below = jnp.stack([*below, 0 * mass.depth])[:, None] * (self.index == 0)[None]
+            below = [*below, -rows.slope[1] * mass.depth]
+        return _Outlook(
+            jnp.stack(values),
+            jnp.stack([mass.chances] * len(below) + [even]),
+            jnp.stack([*below, 0 * mass.depth])[:, None] * (self.index == 0)[None],
+        )
+
+    def _mean(self, function: Callable[..., jax.Array]) -> jax.Array:
+        """Of a function of the outlook's fields, over the points."""
+        return mixed(self.item, by_point(self.item, function)(*self.outlook))
 
     def might_pay(self) -> jax.Array:
         """Whether a review could save its cost, if each order were free to reach the best level."""
-        costs, below, forced = self.values[0], self.below[0, 0], jnp.array(False)
+        forced = jnp.array(False) if self.penalty is None else self.penalty.is_broken(self.unmet)
+        return forced | (self._mean(self._most_saved) >= self.period.review_cost)
+
+    def _most_saved(self, values: jax.Array, weights: jax.Array, below: jax.Array) -> jax.Array:
+        costs, cleared = values[0], below[0, 0]
         if self.penalty is not None:
             # The penalty is convex, so its slope here overstates what less unmet demand saves.
-            slope, forced = self.penalty.slope(self.unmet), self.penalty.is_broken(self.unmet)
-            costs, below = costs + slope * self.values[1], below + slope * self.below[1, 0]
+            slope = self.penalty.slope(self.unmet)
+            costs, cleared = costs + slope * values[1], cleared + slope * below[1, 0]
         useful = jnp.where(self.index >= -self.item.lowest, costs, jnp.inf)
         saving = jnp.maximum(costs - least(useful) - self.period.order_cost, 0)
-        saving = total(jnp.where(self.index < first_least(useful), self.mass.chances * saving, 0))
-        return forced | (saving + jnp.maximum(-below, 0) >= self.period.review_cost)
+        saving = total(jnp.where(self.index < first_least(useful), weights[0] * saving, 0))
+        return saving + jnp.maximum(-cleared, 0)
 
     def best(self, rule: Rules) -> Rules:
         """Choose s and S by turns, starting from the present S and from the cheapest level."""
         targets = (self.index >= -self.item.lowest) & (self.index <= self.highest)
-        cheapest = first_least(jnp.where(targets, self.values[-1], jnp.inf))
+        costs = self._mean(lambda values, *_: values[-1])
+        cheapest = first_least(jnp.where(targets, costs, jnp.inf))
 
         def turn(state: tuple[jax.Array, jax.Array, _Choice]) -> tuple:
             number, order_up_to, best = state
@@ -166,9 +199,12 @@ class _Review:
     def _reorder_levels(self, order_up_to: jax.Array) -> _Choice:
         """Every s from -1 up, for this S."""
         landing = self.index + quantity(self.item, order_up_to - self.index)
-        reached = self.values.at[:, landing].get(mode="clip")
-        change = self.weights * (reached + self.order_cost - self.values) + self.below
-        value, elsewhere = self._valued(_before(change))
+
+        def change(values: jax.Array, weights: jax.Array, below: jax.Array) -> jax.Array:
+            reached = values.at[:, landing].get(mode="clip")
+            return weights * (reached + self.order_cost - values) + below
+
+        value, elsewhere = self._valued(_before(self._mean(change)))
         value = jnp.where(self.index <= order_up_to, value, jnp.inf)
         return _Choice(self.index - 1, jnp.full_like(self.index, order_up_to), value, elsewhere)
 
@@ -178,13 +214,17 @@ class _Review:
         seen = total(jnp.where(self.index <= reorder, self.mass.chances, 0)) > _UNSEEN
         reorder = jnp.where(seen, reorder, self.highest)
         orders = (self.index <= reorder)[None]
-        weights = jnp.where(orders, self.weights, 0)
-        alike = running_total(weights, pack)
-        on_target = raised(alike, smallest) - raised(alike, most)
-        change = on_target * (shifted(self.values, pack, 0) - self.values)
-        # Raising S past a level lets that level order, and it orders the least.
-        change += weights * (shifted(self.values, smallest, 0) + self.order_cost - self.values)
-        value, elsewhere = self._valued(_before(change + jnp.where(orders, self.below, 0)))
+
+        def change(values: jax.Array, weights: jax.Array, below: jax.Array) -> jax.Array:
+            weights = jnp.where(orders, weights, 0)
+            alike = running_total(weights, pack)
+            on_target = raised(alike, smallest) - raised(alike, most)
+            moved = on_target * (shifted(values, pack, 0) - values)
+            # Raising S past a level lets that level order, and it orders the least.
+            moved += weights * (shifted(values, smallest, 0) + self.order_cost - values)
+            return moved + jnp.where(orders, below, 0)
+
+        value, elsewhere = self._valued(_before(self._mean(change)))
         value = jnp.where(self.index <= self.highest, value, jnp.inf)
         return _Choice(jnp.minimum(reorder, self.index - 1), self.index, value, elsewhere)
 

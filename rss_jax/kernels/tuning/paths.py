@@ -19,6 +19,8 @@ PATHS = 2048
 _MULTIPLIER = 733
 """Of the odd numbers, the one whose powers give the evenest projections on nearby periods."""
 
+_FACTOR_STREAM = 1 << 10  # Beyond the streams of all sets.
+
 
 class Draws(NamedTuple):
     """Of shape `(periods, 1, paths)`. `luck` rounds a fractional backlog, if there can be one."""
@@ -57,9 +59,9 @@ def average(values: jax.Array) -> jax.Array:
 
 
 def cumulative(item: Item) -> jax.Array:
-    """By period, the chance of each demand or less."""
-    below = running_total(item.periods.pmf)
-    return below / below[:, -1:]
+    """By period, and point if there are any, the chance of each demand or less."""
+    below = running_total((item.periods.points or item.periods).pmf)
+    return below / below[..., -1:]
 
 
 def draws(item: Item, below: jax.Array, number: jax.Array | int) -> Draws:
@@ -76,9 +78,27 @@ def draws(item: Item, below: jax.Array, number: jax.Array | int) -> Draws:
         chances = points / PATHS + shift[:, None]
         return jnp.clip(chances - jnp.floor(chances), 1e-7, 1 - 1e-7)
 
-    demand = lax.map(lambda now: _quantiles(*now), (periods.first, below, uniform(0, 0)))
+    chances = uniform(0, 0)
+    if item.weights is None:
+        demand = lax.map(lambda now: _quantiles(*now), (periods.first, below, chances))
+    else:
+        # The factor is one more dimension of the lattice, just before the first period's.
+        edges = running_total(item.weights)[:-1, None]
+        point = (edges < uniform(_FACTOR_STREAM, -1)[:1]).sum(axis=0)
+        inputs = periods.points.first, below, chances
+        demand = lax.map(lambda now: _at_own_point(point, *now), inputs)
     luck = None if item.all_or_none is not None else uniform(1, PATHS // 8 + 37)
     return jax.tree.map(lambda array: array[:, None], Draws(demand, luck))
+
+
+def _at_own_point(
+    point: jax.Array, first: jax.Array, below: jax.Array, chances: jax.Array
+) -> jax.Array:
+    def add_point(k: jax.Array, demand: jax.Array) -> jax.Array:
+        own = point == k
+        return jnp.where(own, _quantiles(first[k], below[k], jnp.where(own, chances, 0)), demand)
+
+    return lax.fori_loop(0, len(first), add_point, 0 * chances)
 
 
 def _quantiles(first: jax.Array, below: jax.Array, chances: jax.Array) -> jax.Array:

@@ -23,12 +23,12 @@ class Played(NamedTuple):
     demand: Any
 
 
-def played(item: Item, rules: Rules, corrects: jax.Array, levels: int, rows: int) -> Played:
-    """Play the rules on fresh paths, or correct them and give only a first set's unmet demand.
+def played(item: Item, rules: Rules, sets: jax.Array, levels: int, rows: int) -> Played:
+    """Play the rules on sets of fresh paths. With none, correct them and give their unmet demand.
 
     `rows` is the room in the pipeline.
     """
-    below = paths.cumulative(item)
+    below, corrects = paths.cumulative(item), sets == 0
 
     def one_set(number: jax.Array, so_far: Played) -> Played:
         drawn = paths.draws(item, below, jnp.int32(number))
@@ -50,8 +50,9 @@ def played(item: Item, rules: Rules, corrects: jax.Array, levels: int, rows: int
 
     zero = jnp.zeros((SETS, item.horizon), below.dtype)
     start = Played(rules, Flows(*[zero] * len(Flows._fields)), zero)
-    first, last = jnp.int32(~corrects), jnp.int32(SETS * ~corrects)
-    return jax.tree.map(jnp.transpose, lax.fori_loop(first, last + 1, one_set, start))
+    return jax.tree.map(
+        jnp.transpose, lax.fori_loop(jnp.int32(~corrects), sets + 1, one_set, start)
+    )
 
 
 def _less_lost_demand(

@@ -11,9 +11,11 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
+from rss_jax.kernels import improve
 from rss_jax.kernels.forward import spills
-from rss_jax.kernels.improve import reweighted
 from rss_jax.kernels.item import Item, Row, Rules, indices, replaced, select
+from rss_jax.kernels.points import repeated
+from rss_jax.kernels.tuning import mixed_pass
 from rss_jax.kernels.tuning.accounts import Accounts
 
 AFRESH = 4
@@ -65,18 +67,25 @@ class _Search(NamedTuple):
 def price_search(item: Item, quest: Quest, levels: int, rows: int) -> Trial:
     """The table of trials. Rules are by period and trial, and the rest of shape `(1, trials)`."""
     accounts, dtype = Accounts.of(item, levels, counts_unmet=True), item.start_depth.dtype
-    certain = (indices(levels) == 0).astype(dtype)[None]  # From there, an order is sure.
+    certain = repeated(item, (indices(levels) == 0).astype(dtype))[None]  # An order is sure there.
+    reweighted = improve.reweighted if item.weights is None else mixed_pass.reweighted
+    axis = accounts.charges.slope.ndim - 1
+    money, unmet_demand = (
+        Row(*(lax.index_in_dim(part, account, axis, False) for part in accounts.charges))
+        for account in range(2)
+    )
 
     def attempt(state: tuple[_Search, jax.Array, jax.Array, Trial]) -> tuple:
         now, number, openings, table = state
         chances = jnp.where((number == 0) | (now.afresh == 0), certain, openings)
         longest = jnp.where(now.afresh == 1, 1, quest.longest)
-        charges = Row(*(part[:, 0] + now.price * part[:, 1] for part in accounts.charges))
+        charges = jax.tree.map(lambda cost, units: cost + now.price * units, money, unmet_demand)
         rules = reweighted(accounts.item, chances, rows, longest, charges).rules
         masses, added, orders = accounts.follow(rules)
         cost, unmet = accounts.fixed + added.sum(axis=0)
         highest = jnp.where(orders > 1e-4, rules.order_up_to + item.lots.least - 1, 0).max()
-        trial = Trial(rules, now.price, cost, unmet, highest, spills(item, rules, masses, True))
+        spilled = spills(item, rules, accounts.lumped(masses), True)
+        trial = Trial(rules, now.price, cost, unmet, highest, spilled)
         table = jax.tree.map(lambda stored, one: replaced(stored, number, one), table, trial)
         moved = _moved(now, number, unmet, quest.allowed)
         following = select(now.afresh < 0, moved, now._replace(afresh=now.afresh + 1))
@@ -87,7 +96,7 @@ def price_search(item: Item, quest: Quest, levels: int, rows: int) -> Trial:
     start = (
         _Search(quest.price, _Bracket(zero, zero, never[0], zero, quest.stride), jnp.int32(-1)),
         jnp.int32(0),
-        jnp.zeros((item.horizon, levels), dtype),
+        jnp.zeros((item.horizon, *certain.shape[1:]), dtype),
         Trial(Rules(whole > 0, whole, whole), never, never, never, whole[:, 0], never < 0),
     )
     table = lax.while_loop(lambda state: state[0].afresh < quest.afresh, attempt, start)[-1]

@@ -6,6 +6,7 @@ import jax
 
 from rss_jax.kernels import forward
 from rss_jax.kernels.item import Item, Rules, indices
+from rss_jax.kernels.points import each_horizon, mixed
 from rss_jax.kernels.tuning import paths, simulated_sweep
 from rss_jax.kernels.tuning.accounts import Accounts
 from rss_jax.kernels.tuning.descent import Effort, Outcome, search
@@ -32,7 +33,8 @@ class Tuned(NamedTuple):
 def exactly(item: Item, job: Job, levels: int, rows: int) -> Tuned:
     accounts = Accounts.of(item, levels, counts_unmet=job.target is not None)
     best = search(exact_sweep(accounts, job.top), item, job.starts, job.target, job.effort, job.top)
-    masses = forward.openings(accounts.item, best.rules, levels)
+    openings = each_horizon(accounts.item, lambda one: forward.openings(one, best.rules, levels))
+    masses = mixed(item, openings)
     spills = forward.spills(item, best.rules, masses, rough=job.target is not None)
     return Tuned(best.rules, best.cost, best.unmet, _at_top(item, job, best), spills)
 

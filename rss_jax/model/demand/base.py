@@ -109,7 +109,11 @@ class Demand(Pytree, ABC):
     def rearranged(self, change: Callable[[np.ndarray], np.ndarray]) -> Self:
         """The same forecast with `change` applied to the leading axes of every field."""
         other = object.__new__(type(self))
-        other._set(**vars(self) | {name: change(leaf) for name, leaf in self._leaves().items()})
+        changed = {
+            name: leaf.rearranged(change) if isinstance(leaf, Demand) else change(leaf)
+            for name, leaf in self._leaves().items()
+        }
+        other._set(**vars(self) | changed)
         return other
 
     def checked(self) -> Self:

@@ -183,6 +183,12 @@ class Quantiles(Demand):
             variance[cells] = (weights * within).sum(axis=1) + (1 - share) @ masses * centre**2
         return mean.reshape(self.shape), variance.reshape(self.shape)
 
+    def pieces(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Along a last axis: the ends and the chance of each uniform piece that lies above zero."""
+        low, high, share = _above_zero(np.concatenate([knots for _, knots in self._knots()]))
+        shape = (*self.shape, -1)
+        return low.reshape(shape), high.reshape(shape), (share * self._form.masses).reshape(shape)
+
     def draw(self, rng: np.random.Generator, runs: int) -> np.ndarray:
         samples, form = np.empty((self._shift.size, runs), np.int64), self._form
         for cells, knots in self._knots(max(1, min(_CHUNK, 2**20 // max(runs, 1)))):
@@ -210,7 +216,7 @@ class Quantiles(Demand):
         firsts = np.broadcast_to(first, self.shape).reshape(-1, 1)
         for cells, knots in self._knots(max(1, min(_CHUNK, 2**20 // width))):
             low, high, share = _above_zero(knots)
-            weights[cells] = _spread(
+            weights[cells] = split_pieces(
                 low - firsts[cells], high - firsts[cells], share * masses, width
             )
             weights[cells, 0] += (firsts[cells, 0] == 0) * ((1 - share) @ masses)
@@ -264,7 +270,7 @@ def _splitting(low: np.ndarray, high: np.ndarray) -> np.ndarray:
     return np.divide(total, high - low, out=mean_between(start, end), where=units > 0)
 
 
-def _spread(low: np.ndarray, high: np.ndarray, masses: np.ndarray, width: int) -> np.ndarray:
+def split_pieces(low: np.ndarray, high: np.ndarray, masses: np.ndarray, width: int) -> np.ndarray:
     """The chances of 0 to width - 1 when uniform pieces are split between whole numbers.
 
     Each piece is a part of a unit at either end, whose mass is split as if at its middle, and

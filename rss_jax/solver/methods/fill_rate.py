@@ -63,7 +63,7 @@ def _lagrange_bound(
     """
     bound = np.full(len(batch), np.nan)
     lost = (batch.backorder_fraction == 0) & (batch.initial_stock >= 0)
-    items = np.flatnonzero(lost & (results.status == Status.SOLVED))
+    items = np.flatnonzero(lost & (results.status == Status.SOLVED) & (batch.level_error == 0))
     if len(items) and options.method != "heuristic":
         price = results.shortage_cost[items]
         shortage = batch.shortage_cost[items] + price[:, None]

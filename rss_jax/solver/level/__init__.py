@@ -1,0 +1,1 @@
+"""Items with a level error, as mixtures over a few points of its factor."""

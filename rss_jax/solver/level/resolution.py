@@ -1,0 +1,91 @@
+"""How finely an item with a level error is looked at: its points of F, and its unit of stock.
+
+Both follow from the *cover*, the most demand that builds up against one level of stock. The cost
+is smooth in F where the noise of that total hides F's effect on it. And it is smooth in the level
+over the total's whole spread, F's part included, so a fast seller can be counted in large units.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from rss_jax.model import lots
+from rss_jax.model.batch import Batch
+from rss_jax.model.demand.base import Demand
+from rss_jax.model.demand.level.factor import Points, gauss, strata
+from rss_jax.model.demand.level.given import scalable
+from rss_jax.model.demand.level.pieces import Pieces
+from rss_jax.solver.scale import dividing_lots
+
+_LEAST_UNIT = 1.5  # A smaller one saves less than it takes to count demand in it.
+_CELLS_AT_ONCE = 1 << 22  # Of points, periods and pieces.
+
+
+class Rule(NamedTuple):
+    """By item: how many points, and whether they are Gauss's or strata."""
+
+    points: np.ndarray
+    smooth: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Cover:
+    """By item: the cover's mean, its variance given F = 1, and how many periods it spans."""
+
+    batch: Batch
+    mean: np.ndarray
+    noise: np.ndarray
+    periods: np.ndarray
+
+    @classmethod
+    def of(cls, batch: Batch, moments: tuple[np.ndarray, ...], units: np.ndarray) -> "Cover":
+        """For stock of this many units, given the periods' means and variances."""
+        mean, variance = moments
+        total = mean.sum(axis=1) + 1e-30
+        cover = np.clip(units, mean.max(axis=1) + 1e-30, total)
+        # A quiet period leaves a kink, however noisy the others are.
+        calm = (mean**2 / (variance + 0.1 * np.minimum(mean, 1) + 1e-30)).sum(axis=1) + 1e-30
+        typical = (mean**2).sum(axis=1) / total + 1e-30
+        return cls(batch, cover, cover * total / calm, np.clip(cover / typical, 1, batch.periods))
+
+    @property
+    def sharpness(self) -> np.ndarray:
+        """The spread that F gives the cover, over that of its noise."""
+        return self.batch.level_error * self.mean / np.sqrt(self.noise + 1e-30)
+
+    @property
+    def spread(self) -> np.ndarray:
+        """Under a large error, much of the chance lies closer together than its sd would say."""
+        return np.sqrt(self.noise + (np.minimum(self.batch.level_error, 0.4) * self.mean) ** 2)
+
+    def unit(self, share: float, least: np.ndarray | float = 1) -> np.ndarray:
+        """The unit whose rounding adds about this share to the cover's variance."""
+        unit = self.spread * np.sqrt(6 * share / self.periods)
+        # An order's size is rounded as well.
+        limited = lots.smallest_order(self.batch) > self.batch.pack_size
+        finest = np.maximum(lots.smallest_order(self.batch), self.spread) * 8 * share
+        unit = np.maximum(np.where(limited, np.minimum(unit, finest), unit), least)
+        unit = dividing_lots(self.batch, np.floor(np.maximum(unit, 1)), 1)
+        return np.where(unit < _LEAST_UNIT, 1, unit)
+
+    def points(self, items: np.ndarray, rule: Rule) -> Points:
+        """For items that have one count. The blur is that which gives the cover its variance."""
+        errors, count = self.batch.level_error[items], int(rule.points[items[0]])
+        smooth, found = rule.smooth[items], np.empty((3, len(items), count))
+        for which, points in ((smooth, gauss), (~smooth, strata)):
+            if which.any():
+                found[:, which] = points(errors[which], count)
+        return Points(found[0], found[1], found[2] * self.periods[items, None])
+
+
+def groups(demand: Demand, rule: Rule, *flags: np.ndarray) -> Iterator[np.ndarray]:
+    """Items that are alike in their count and these flags, few enough at a time to fit memory."""
+    one = scalable(demand.cells(slice(1)))
+    size = demand.shape[-1] * (max(one.mass.shape[-1], 40) if isinstance(one, Pieces) else 4)
+    labels = np.unique(np.column_stack([rule.points, *flags]), axis=0, return_inverse=True)[1]
+    for label in range(labels.max() + 1):
+        items = np.flatnonzero(labels == label)
+        cells = len(items) * int(rule.points[items[0]]) * size
+        yield from np.array_split(items, min(-(-cells // _CELLS_AT_ONCE), len(items)))
