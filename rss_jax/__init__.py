@@ -28,6 +28,8 @@ if TYPE_CHECKING:
     from rss_jax.model.problem import Problem as Problem
     from rss_jax.model.solution import Solution as Solution
     from rss_jax.model.solution import Status as Status
+    from rss_jax.model.suppliers import SupplierResults as SupplierResults
+    from rss_jax.model.suppliers import Suppliers as Suppliers
     from rss_jax.reference.simulate import simulate as simulate
     from rss_jax.report.plots import plot_cost_curve as plot_cost_curve
     from rss_jax.report.plots import plot_costs as plot_costs
@@ -55,6 +57,8 @@ _HOMES = {
     "Simulation": "model.evaluation",
     "Solution": "model.solution",
     "Status": "model.solution",
+    "SupplierResults": "model.suppliers",
+    "Suppliers": "model.suppliers",
     "backtest": "backtesting.backtest",
     "check": "solver.check",
     "decision_loss": "learning.loss",

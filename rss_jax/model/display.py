@@ -13,6 +13,7 @@ from rss_jax.common.wording import counted
 _MOST_ROWS = 16
 _END_ROWS = 5  # What is kept at each end of a table that has more.
 _WIDTH = 88
+_NOT_CHECKED = {"status", "method", "statistics", "suppliers", "adjustment", "adjustment_cost"}
 
 
 class Summary(NamedTuple):
@@ -60,7 +61,7 @@ class Summarised:
         """Under `jit`, or after `jax.tree.map`, the fields may have no numbers to summarise."""
         values = {field.name: getattr(self, field.name) for field in fields(self)}  # type: ignore[arg-type]
         try:
-            for name in values.keys() - {"status", "method", "statistics"}:
+            for name in values.keys() - _NOT_CHECKED:
                 np.isnan(np.asarray(values[name].review if name == "policy" else values[name]))
         except (TypeError, ValueError):
             return Summary(type(self).__name__, [(k, repr(v)) for k, v in values.items()])

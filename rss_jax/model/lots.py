@@ -26,12 +26,16 @@ def rounding_offset(batch: Batch) -> np.ndarray:
     return np.where(batch.pack_rounding == "up", 0, batch.pack_size - 1 - spare)
 
 
+def position_now(batch: Batch) -> np.ndarray:
+    later = batch.due_after(batch.lead_time)[:, 0]
+    return batch.initial_stock + batch.open_orders.sum(axis=1) - later
+
+
 def order_now(
     batch: Batch, review: np.ndarray, reorder_level: np.ndarray, order_up_to: np.ndarray
 ) -> np.ndarray:
     """What each item's policy orders in the first period."""
-    later = batch.due_after(batch.lead_time)[:, 0]
-    position = batch.initial_stock + batch.open_orders.sum(axis=1) - later
+    position = position_now(batch)
     packs = -((position + rounding_offset(batch) - order_up_to[:, 0]) // batch.pack_size)
     quantity = np.clip(packs * batch.pack_size, smallest_order(batch), largest_order(batch))
     return np.where(review[:, 0] & (position <= reorder_level[:, 0]) & (packs > 0), quantity, 0)

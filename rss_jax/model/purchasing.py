@@ -14,12 +14,20 @@ class Lines(NamedTuple):
     """A batch, and by item its supplier's position in the terms, or `NO_SUPPLIER`.
 
     A supplier's items may be in several batches. `start` is how many periods after today an item's
-    first period is. Only the items that start today are part of today's order.
+    first period is. Only the items that start today are part of today's order. `price` is what a
+    unit counts for against a minimum or a budget, if that is not its `unit_cost`.
     """
 
     batch: Batch
     supplier: np.ndarray
     start: np.ndarray | int = 0
+    price: np.ndarray | None = None
+
+    @property
+    def prices(self) -> np.ndarray:
+        """By item and period."""
+        cost = self.batch.unit_cost
+        return cost if self.price is None else np.broadcast_to(self.price[:, None], cost.shape)
 
 
 class Reason(IntEnum):
@@ -47,6 +55,28 @@ class Plans:
     value: np.ndarray  # by period, the expected value of the order
     alone_cost: np.ndarray  # when the item is planned alone, with its part of the shared cost
     bound: np.ndarray  # the item's part of its supplier's lower bound
+
+    @classmethod
+    def unsolved(cls, items: int, periods: int) -> "Plans":
+        return cls(
+            Results.unsolved(items, periods),
+            order_now=np.zeros(items, np.int64),
+            adjustment=np.zeros(items, np.int64),
+            adjustment_cost=np.zeros(items),
+            reason=np.full(items, Reason.NONE.value),
+            chance=np.zeros((items, periods)),
+            value=np.zeros((items, periods)),
+            alone_cost=np.full(items, np.nan),
+            bound=np.full(items, np.nan),
+        )
+
+    def take(self, items: np.ndarray) -> "Plans":
+        return Plans.from_arrays({name: array[items] for name, array in self.arrays().items()})
+
+    def put(self, items: np.ndarray, other: "Plans") -> None:
+        theirs = other.arrays()
+        for name, array in self.arrays().items():
+            array[items] = theirs[name]
 
     def arrays(self) -> dict[str, np.ndarray]:
         """All but the statistics, as plain arrays with an item axis first."""

@@ -12,6 +12,7 @@ from rss_jax.common.wording import counted
 from rss_jax.model.checks import item_name
 from rss_jax.model.display import Summarised, Summary, among, amount, heading, percent, short_table
 from rss_jax.model.policy import Policy, review_table
+from rss_jax.model.suppliers import SupplierResults
 
 
 class Status(IntEnum):
@@ -55,7 +56,8 @@ _MESSAGES = {
     ),
     Status.TARGET_MISSED: (
         "The fill rate cannot be met on these terms, usually for want of stock until the first "
-        "order arrives. This policy comes within 0.1 points of the highest rate found."
+        "order arrives, or because a budget or a supplier's minimum holds that order back. This "
+        "policy comes within 0.1 points of the highest rate found."
     ),
     Status.REDUCED: (
         "Solved on a reduced grid because of its size. The cost is good to 0.1%, "
@@ -102,6 +104,11 @@ class Solution(Summarised):
     rounding. For an item with a fill-rate target, `shortage_cost` is the one that was found for
     it and `fill_rate` is the rate achieved; for others both are NaN. `statistics` holds a
     method's own counts. `stops_early` marks a plan that stops buying only because the horizon ends.
+
+    `suppliers` has each supplier's cost and bound; an item's cost leaves out what it shares.
+    `adjustment` is the units that a minimum or a budget added to `order_now`, or if negative cut
+    from it, and `adjustment_cost` is the change that they made to the item's cost. All three
+    are None where they were not asked for.
     """
 
     policy: Policy
@@ -114,6 +121,9 @@ class Solution(Summarised):
     method: str
     statistics: dict[str, Any] = field(default_factory=dict)
     stops_early: Any = False
+    suppliers: SupplierResults | None = None
+    adjustment: Any = None
+    adjustment_cost: Any = None
 
     @property
     def gap(self) -> Any:
@@ -127,6 +137,18 @@ class Solution(Summarised):
 def relative_gap(cost: np.ndarray, bound: np.ndarray) -> np.ndarray:
     with np.errstate(invalid="ignore", divide="ignore"):
         return np.where(cost == bound, 0.0, np.divide(cost - bound, np.abs(cost)))
+
+
+def _purchasing_facts(solution: Solution) -> list[tuple[str, str]]:
+    if solution.adjustment is None:
+        return []
+    change, facts = np.ravel(solution.adjustment), []
+    for label, units in (("added", change[change > 0]), ("cut", -change[change < 0])):
+        if len(units):
+            facts.append(
+                (label, f"{counted(units.sum(), 'unit')} of {counted(len(units), 'item')}")
+            )
+    return facts + (solution.suppliers.facts() if solution.suppliers else [])
 
 
 def _summarise(solution: Solution) -> Summary:
@@ -148,6 +170,7 @@ def _summarise(solution: Solution) -> Summary:
             price = f"found with a shortage cost of {amount(solution.shortage_cost)}"
             facts.append(("fill rate", f"{percent(solution.fill_rate)}, {price}"))
         facts.append(("order now", counted(order[0], "unit")))
+        facts += _purchasing_facts(solution)
         if solution.stops_early:
             facts.append(("warning", STOPS_EARLY))
         if not np.any(solution.policy.review):
@@ -161,6 +184,7 @@ def _summarise(solution: Solution) -> Summary:
         facts.append(("expected cost", f"{amount(cost[ok].sum())} in all{among(ok, 'a policy')}"))
         orders = f"{counted(order[ok].sum(), 'unit')} of {counted((order[ok] > 0).sum(), 'item')}"
         facts.append(("order now", orders))
+        facts += _purchasing_facts(solution)
     if (early := np.flatnonzero(solution.stops_early)).size:
         facts.append(("warning", about(early, shape[:-1]) + STOPS_EARLY))
     if bounded.any():

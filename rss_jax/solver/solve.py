@@ -2,21 +2,32 @@
 
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
+from rss_jax.common.errors import InputError
 from rss_jax.engine.shapes import reusing_shapes
 from rss_jax.model import lots
 from rss_jax.model.batch import Batch
 from rss_jax.model.checks import require
 from rss_jax.model.options import Options
 from rss_jax.model.problem import Problem
+from rss_jax.model.purchasing import Lines
 from rss_jax.model.results import Results
 from rss_jax.model.solution import STOPS_EARLY, Solution, about, warn_of_failures
+from rss_jax.model.suppliers import Suppliers, checked_amount
 from rss_jax.solver.early_stop import stops_early
 from rss_jax.solver.prices import restated
 from rss_jax.solver.routes import solve_batch
+from rss_jax.solver.suppliers.budget import keep_to_budget
+from rss_jax.solver.suppliers.requirements import require_budget, require_prices
+from rss_jax.solver.suppliers.summary import supplier_results
+from rss_jax.solver.suppliers.together import solve_together
+
+_UNPRICED = "Without a unit_cost, an order counts for nothing against a min_value or a budget."
 
 
 def solve(
@@ -27,6 +38,8 @@ def solve(
     time_limit: float | None = None,
     memory_limit: float | None = None,
     progress: Callable[[int], object] | None = None,
+    suppliers: Suppliers | None = None,
+    budget: float | None = None,
 ) -> Solution:
     """Find an (R,s,S) policy for each item. docs/methods.md compares the methods.
 
@@ -34,17 +47,54 @@ def solve(
     for the whole call, and `memory_limit` in bytes for one item's search. `progress` is called
     as the work goes on, with whole numbers that add up to the count of items.
 
+    With `suppliers`, the items of each share a calendar, an order cost and a minimum. `budget` is
+    the most that today's orders may be worth together. docs/suppliers.md describes both.
+
     An item that cannot be solved has a NaN cost and a status that is not `ok`, and raises a
     warning; the others are solved all the same.
     """
     options = Options.checked(method, tolerance, time_limit, progress, memory_limit)
     batch = Batch.of(problem)
     shape = problem.batch_shape
-    results = solve_flat(batch, shape, options)
+    purchasing: dict[str, Any] = {}
+    if suppliers is None and budget is None:
+        results = solve_flat(batch, shape, options)
+    else:
+        results, purchasing = _with_suppliers(batch, shape, suppliers, budget, options)
     warn_of_failures(results.status, shape)
     if len(early := np.flatnonzero(results.stops_early)):
         warnings.warn(about(early, shape) + STOPS_EARLY, stacklevel=2)
-    return results.solution(lots.order_now(batch, *results.rules), shape, method)
+    solution = results.solution(lots.order_now(batch, *results.rules), shape, method)
+    return replace(solution, **purchasing)
+
+
+def _with_suppliers(
+    batch: Batch,
+    shape: tuple[int, ...],
+    suppliers: Suppliers | None,
+    budget: float | None,
+    options: Options,
+) -> tuple[Results, dict[str, Any]]:
+    """The results, and the fields of the solution that only suppliers or a budget fill."""
+    if not isinstance(suppliers, Suppliers | None):
+        raise InputError(f"suppliers must be Suppliers, but is of type {type(suppliers).__name__}")
+    supplier, terms = (suppliers or Suppliers(None)).numbered(shape)
+    lines = [Lines(batch, supplier)]
+    require_prices(lines, terms)
+    if budget is not None:
+        budget = checked_amount("budget", budget)
+        require_budget(lines, terms, budget)
+    valued = (np.append(terms.min_value, 0)[supplier] > 0) | (budget is not None)
+    if len(unpriced := np.flatnonzero(valued & (batch.unit_cost[:, 0] == 0))):
+        warnings.warn(about(unpriced, shape) + _UNPRICED, stacklevel=3)
+    plans = solve_together(lines, terms, options)
+    if budget is not None:
+        plans = keep_to_budget(lines, plans, terms, budget, options)
+    return plans[0].results, {
+        "suppliers": suppliers and supplier_results(lines, plans, terms),
+        "adjustment": plans[0].adjustment.reshape(shape)[()],
+        "adjustment_cost": plans[0].adjustment_cost.reshape(shape)[()],
+    }
 
 
 def solve_flat(batch: Batch, shape: tuple[int, ...], options: Options) -> Results:

@@ -1,0 +1,1 @@
+"""What one item makes of its supplier's calendar. `solver/suppliers/` adds the items up."""

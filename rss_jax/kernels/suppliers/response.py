@@ -1,0 +1,87 @@
+"""An item's cost on one calendar, from a few backward and forward passes.
+
+A fill rate is priced as in `tuning/price_search.py`, but the price gets no time to settle. What
+unmet demand can be avoided falls about in inverse proportion to its price, which tells both the
+next price and what meeting the target exactly would cost.
+"""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from rss_jax.kernels.demand_step import Mass
+from rss_jax.kernels.forward import place_orders
+from rss_jax.kernels.improve import reweighted
+from rss_jax.kernels.item import Item, Row, Rules, indices, select
+from rss_jax.kernels.tuning.accounts import Accounts
+
+_LONGEST_STRIDE = 4  # The most by which a pass multiplies or divides the price.
+_NEAR_ENOUGH = 1e-3  # The share of the demand that may always go unmet beyond what must.
+
+
+class Target(NamedTuple):
+    price: Any  # of a unit of unmet demand; 0 for an item without a target
+    allowed: Any  # units of it over the horizon
+
+
+class Response(NamedTuple):
+    cost: jax.Array
+    missed: jax.Array  # units by which the calendar's first date is too late for the target
+    price: jax.Array  # to start from next time
+    chance: jax.Array  # of an order, by period
+    ordered: jax.Array
+    cramped: jax.Array  # whether an order reaches the top of the grid
+
+
+def priced_charges(accounts: Accounts, target: Target | None) -> Row:
+    """By period, the cost of each level after ordering, with unmet demand at its price."""
+    if target is None:
+        return Row(*(part[:, 0] for part in accounts.charges))
+    return Row(*(part[:, 0] + target.price * part[:, 1] for part in accounts.charges))
+
+
+def expected_orders(item: Item, masses: Mass, rules: Rules) -> jax.Array:
+    return lax.map(lambda now: place_orders(item, *now)[2], (masses, rules))
+
+
+def response(item: Item, target: Target | None, passes: Any, levels: int, rows: int) -> Response:
+    """The first pass is the paper's heuristic, and each further one reweights the last."""
+    accounts, dtype = Accounts.of(item, levels, target is not None), item.start_depth.dtype
+    before_first_date = jnp.cumsum(item.periods.can_review) == 0
+
+    def attempt(_: jax.Array, state: tuple[jax.Array, Response]) -> tuple[jax.Array, Response]:
+        openings, best = state
+        priced = target and target._replace(price=best.price)
+        charges = priced_charges(accounts, priced)
+        rules = reweighted(accounts.item, openings, rows, item.end + 1, charges).rules
+        masses, added, chance = accounts.follow(rules)
+        totals = accounts.fixed + added.sum(axis=0)
+        cramped = ((chance > 1e-3) & (rules.order_up_to + item.lots.least >= levels - 1)).any()
+        ordered = expected_orders(item, masses, rules)
+        new = Response(totals[0], best.missed, best.price, chance, ordered, cramped)
+        if priced is not None:
+            certain = accounts.fixed[1] + jnp.where(before_first_date, added[:, 1], 0).sum()
+            new = _at_target(new, priced, totals[1], certain, item.periods.mean.sum())
+        return masses.chances, select((new.price > 0) | (new.cost < best.cost), new, best)
+
+    zero, nothing = jnp.zeros((), dtype), jnp.zeros(item.horizon, dtype)
+    price = zero if target is None else target.price
+    surely_orders = jnp.broadcast_to(indices(levels) == 0, (item.horizon, levels)).astype(dtype)
+    start = Response(zero + jnp.inf, zero, price, nothing, nothing, zero > 0)
+    return lax.fori_loop(0, passes, attempt, (surely_orders, start))[1]
+
+
+def _at_target(
+    found: Response, target: Target, unmet: jax.Array, certain: jax.Array, demand: jax.Array
+) -> Response:
+    """`certain` is the demand that goes unmet before any order can arrive."""
+    room = jnp.maximum(target.allowed - certain, _NEAR_ENOUGH * demand + 1e-20)
+    avoidable = jnp.maximum(unmet - certain, 0)
+    ratio = jnp.maximum(avoidable / room, 1 / _LONGEST_STRIDE)
+    return found._replace(
+        cost=found.cost + target.price * avoidable * jnp.log(ratio),
+        missed=jnp.maximum(certain - target.allowed, 0),
+        price=target.price * jnp.minimum(ratio, _LONGEST_STRIDE) ** 0.75,
+    )
