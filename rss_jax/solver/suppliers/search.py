@@ -69,7 +69,11 @@ class _Search:
         while len(active):
             networks = self._networks(active, calendars[active])
             self._try(
-                [t for s, net in zip(active, networks, strict=True) for t in self._new(s, net)]
+                [
+                    t
+                    for s, net in zip(active.tolist(), networks, strict=True)
+                    for t in self._new(s, net)
+                ]
             )
             moved = []
             for supplier in active.tolist():
