@@ -6,12 +6,18 @@ import sys
 from collections.abc import Sequence
 
 from rss_jax import __version__
-from rss_jax.cli import backtest, cache, check, evaluate, solve
+from rss_jax.cli import backtest, cache, check, evaluate, forecast, solve
 from rss_jax.cli.console import say
 from rss_jax.cli.progress import progress_bar
 from rss_jax.common.errors import InputError
 
-COMMANDS = {"solve": solve, "evaluate": evaluate, "check": check, "backtest": backtest}
+COMMANDS = {
+    "forecast": forecast,
+    "solve": solve,
+    "evaluate": evaluate,
+    "check": check,
+    "backtest": backtest,
+}
 """Each module has a docstring, `add_arguments(parser)` and `run(arguments, bar) -> exit code`."""
 
 

@@ -1,6 +1,7 @@
 """The command as a process of its own, which may change what `main` must leave to its caller."""
 
 import gc
+import sys
 
 from rss_jax.cli import main
 from rss_jax.common.imports import keep_out
@@ -11,6 +12,8 @@ def run() -> int:
     # of a short run, and as much again on exit.
     gc.set_threshold(30_000)
     keep_out("pandas")  # Arrow imports it if it can, only to ask whether each value is from there.
+    if sys.argv[1:2] == ["forecast"]:
+        keep_out("jax")  # Each kind of demand would import it, only to register as a pytree.
     try:
         return main()
     finally:

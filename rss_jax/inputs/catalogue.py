@@ -19,6 +19,7 @@ from rss_jax.inputs.findings import Findings
 from rss_jax.inputs.flags import checked_flags
 from rss_jax.inputs.forecast.cells import Forecast, read_forecast
 from rss_jax.inputs.forecast.distributions import demands
+from rss_jax.inputs.forecast.level_error import PATHS, from_paths, note_narrow_poisson
 from rss_jax.inputs.forecast.replanning import replanned
 from rss_jax.inputs.items.item_terms import ItemTerms, item_terms
 from rss_jax.inputs.items.sheets import Sheet, forecast_sheet, items_sheet, settings_sheet
@@ -149,12 +150,15 @@ def build_catalogue(
         require_named({"forecast": forecast, **beside, "policies": policies}, reading)
     read, parts = read_forecast(forecast, reading, findings), None
     spare = forecast_sheet(read, reading)
+    defaults = dict(defaults or {})
+    if sales is None and str(defaults.get("level_error")) == PATHS:
+        del defaults["level_error"]
+        read, parts = from_paths(read, reading, findings)
     if _needs_other_periods(read, reading.every):
-        read, parts = replanned(
-            read, demands(read, reading.distribution, findings), reading, findings
-        )
+        parts = demands(read, reading.distribution, findings) if parts is None else parts
+        read, parts = replanned(read, parts, reading, findings)
     keys, horizon = read.keys, read.horizon
-    flags = checked_flags(defaults or {}, horizon.length)
+    flags = checked_flags(defaults, horizon.length)
     sheets = _sheets(read, spare, items, settings, reading, findings)
     valued = valued or suppliers is not None or budget is not None
     naming = _may_name_suppliers(read, sheets.items) if valued else []
@@ -188,6 +192,8 @@ def build_catalogue(
     if parts is None:
         parts = demands(read, reading.distribution, findings)
     problems, steps, of_steps = posed(parts, sources, sales)
+    if reading.distribution is None and "level_error" not in {*read.terms, *own.terms, *flags}:
+        note_narrow_poisson([part for part, _ in problems], findings.notes)
     groups = [Group(part.items, read.schedule.periods[part.cells], each) for part, each in problems]
     findings.note_repairs()
     caveats = [*own.caveats, *(supplied.caveats if supplied else []), *of_steps]

@@ -8,17 +8,19 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from rss_jax.backtesting.backtest import built_in
 from rss_jax.backtesting.results import Backtest, Replay
 from rss_jax.backtesting.rolling import Forecasts, replay
 from rss_jax.backtesting.settings import Settings
-from rss_jax.inputs.sales.past_forecasts import Vintages
+from rss_jax.forecasting.forecast import Forecast
 from rss_jax.inputs.sales.replay import Replayed, mark_replay
 from rss_jax.inputs.steps import demand_in_steps, in_units
+from rss_jax.jobs.forecaster import Forecaster
 from rss_jax.model.batch import Batch
 from rss_jax.model.demand.base import Demand
 from rss_jax.model.evaluation import COST_PARTS
 from rss_jax.model.solution import Status
+
+_Group = tuple[np.ndarray, Demand, np.ndarray]
 
 
 class Outcome(NamedTuple):
@@ -37,10 +39,16 @@ class Outcome(NamedTuple):
         catalogue, rules = self.plan.catalogue, list(self.result)
         owner = np.repeat(np.arange(len(catalogue)), len(rules))
         columns = {"item": catalogue.ids.take(owner), "rule": rules * len(catalogue)}
-        for name in ("total_cost", *COST_PARTS, "demand", "fill_rate"):
+
+        def figures(name: str) -> pa.Array:
             values = np.full((len(catalogue), len(rules)), np.nan)
             values[self.items] = np.transpose([getattr(r, name) for r in self.result.values()])
-            columns[name] = pa.array(values.ravel().round(9), from_pandas=True)
+            return pa.array(values.ravel().round(9), from_pandas=True)
+
+        for name in ("total_cost", *COST_PARTS, "demand", "fill_rate"):
+            columns[name] = figures(name)
+        if (promised := figures("promised_fill_rate")).null_count < len(promised):
+            columns["promised_fill_rate"] = promised
         messages = pa.array([catalogue.findings.message(item) for item in range(len(catalogue))])
         return pa.table(columns | {"message": messages.take(owner)})
 
@@ -74,17 +82,19 @@ def screened(plan: Replayed, settings: Settings) -> Replayed:
 
 def replay_tables(
     plan: Replayed,
-    source: Vintages | np.ndarray,
-    season: int | None,
+    forecaster: Forecaster,
     settings: Settings,
+    has_level_error: bool,
     progress: Callable[[int], object],
 ) -> Outcome:
-    """`source` is the forecasts, or the sales that the default forecast may see."""
+    """If every item `has_level_error` from the user, a 0 is meant, and none is measured."""
     sales, start, catalogue = plan
     (group,) = catalogue.groups  # All have the same periods, and no demand of their own.
-    items, forecasts = group.items, _forecasts(source, group.items, start, settings.horizon, season)
-    steps = catalogue.steps[items]
-    terms, sold = Batch.of(group.problem), _sales_in_steps(sales.values[items, start:], steps)
+    items, terms, steps = group.items, Batch.of(group.problem), catalogue.steps[group.items]
+    stated = np.where((terms.level_error > 0) | has_level_error, terms.level_error, np.nan)
+    terms = replace(terms, level_error=np.zeros(len(items)))
+    forecasts = _forecasts(forecaster, items, start, settings.horizon, stated)
+    sold = _sales_in_steps(sales.values[items, start:], steps)
     replays = replay(terms, sold, _in_steps(forecasts, steps), settings, progress)
     for each in replays.values():
         mark_replay(catalogue, items, terms, sold, each)
@@ -102,18 +112,13 @@ def _sales_in_steps(sales: np.ndarray, steps: np.ndarray) -> np.ndarray:
 
 
 def _in_steps(forecasts: Forecasts, steps: np.ndarray) -> Forecasts:
-    def as_of(date: int) -> Iterator[tuple[np.ndarray, Demand, np.ndarray]]:
+    def as_of(date: int) -> Iterator[_Group]:
         for items, demand, level_error in forecasts(date):
-            if (steps[items] == 1).all():
-                yield items, demand, level_error
-                continue
             for own in map(np.flatnonzero, (steps[items] == 1, steps[items] != 1)):
-                part, step = demand.rearranged(itemgetter(own)), steps[items[own]]
-                yield (
-                    items[own],
-                    part if (step == 1).all() else demand_in_steps(part, step),
-                    level_error[own],
-                )
+                if len(own):
+                    part, step = demand.rearranged(itemgetter(own)), steps[items[own]]
+                    part = part if (step == 1).all() else demand_in_steps(part, step)
+                    yield items[own], part, level_error[own]
 
     return as_of
 
@@ -126,19 +131,33 @@ def _in_units(replayed: Replay, steps: np.ndarray) -> Replay:
 
 
 def _forecasts(
-    source: Vintages | np.ndarray, items: np.ndarray, start: int, horizon: int, season: int | None
+    forecaster: Forecaster, items: np.ndarray, start: int, horizon: int, stated: np.ndarray
 ) -> Forecasts:
-    if isinstance(source, Vintages):
-        return source.forecasts(items, start, horizon)
-    # Items that are not replayed still have their part in the seasonal pattern.
-    everyone = built_in(source, start, horizon, season)
+    """For these items. A level error is the table's, else the one `stated`, else that measured.
 
-    among = np.full(len(source), -1)
+    Items that are not replayed still have their part in the catalogue's pattern and errors.
+    """
+    among = np.full(len(forecaster.sales.values), -1)
     among[items] = np.arange(len(items))
 
-    def chosen(date: int) -> Iterator[tuple[np.ndarray, Demand, np.ndarray]]:
-        for group, demand, level_error in everyone(date):
-            used = among[group] >= 0
-            yield among[group[used]], demand.cells(used), level_error[used]
+    def as_of(date: int) -> Iterator[_Group]:
+        measuring = (among >= 0) & (forecaster.own is None)
+        for vintage in forecaster.own.latest(start + date) if forecaster.own else ():
+            replayed = among[vintage.items] >= 0
+            measuring[vintage.items] = replayed & vintage.bare
+            if (kept := replayed & ~vintage.bare).any():
+                own = vintage.of(kept).over(start + date, horizon)
+                at = among[own.items]
+                yield at, own.demand, _or(own.level_error, np.nan_to_num(stated[at]))
+        if measuring.any():
+            made = forecaster.made_on(start + date, horizon)
+            chosen = Forecast(*(each[measuring] for each in made))
+            for group, demand in chosen.demands():
+                at = among[measuring][group]
+                yield at, demand, _or(stated[at], chosen.level_error[group])
 
-    return chosen
+    return as_of
+
+
+def _or(values: np.ndarray, otherwise: np.ndarray) -> np.ndarray:
+    return np.where(np.isnan(values), otherwise, values)

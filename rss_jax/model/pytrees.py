@@ -34,7 +34,10 @@ class Pytree:
 def register(cls: type[Pytree]) -> None:
     if cls in _registered:
         return
-    from jax import tree_util
+    try:
+        from jax import tree_util
+    except ModuleNotFoundError:  # A command that solves nothing keeps it out.
+        return
 
     def flatten(node: Pytree) -> tuple[list, tuple]:
         leaves = node._leaves()

@@ -5,9 +5,13 @@ import numpy as np
 import pytest
 
 import rss_jax as rss
+from rss_jax.backtesting.ledger import Ledger
 from rss_jax.cli import main
+from rss_jax.inputs.catalogue import build_catalogue
+from rss_jax.inputs.load import read_table
 
-TERMS = {"order_cost": 20, "review_cost": 4, "holding_cost": 1, "shortage_cost": 9, "horizon": 12}
+COSTS = {"order_cost": 20, "review_cost": 4, "holding_cost": 1, "shortage_cost": 9}
+TERMS = COSTS | {"horizon": 12}
 FLAGS = [f"--{name.replace('_', '-')}={value}" for name, value in TERMS.items()]
 MONTHS = [f"{2023 + k // 12}-{k % 12 + 1:02}" for k in range(18)]
 SALES = np.random.default_rng(0).poisson(6, (3, 18)).astype(float)
@@ -17,7 +21,10 @@ IDS = ["007", "new", "old"]
 
 def wide(name, values):
     cells = [["" if x != x else f"{x:g}" for x in row] for row in values]
-    rows = [["item", *MONTHS], *([item, *row] for item, row in zip(IDS, cells, strict=True))]
+    rows = [
+        ["item", *MONTHS[: len(cells[0])]],
+        *([item, *row] for item, row in zip(IDS, cells, strict=True)),
+    ]
     Path(name).write_text("".join(",".join(row) + "\n" for row in rows))
 
 
@@ -80,7 +87,7 @@ def test_each_date_uses_the_latest_forecast_made_before_it():
         means = (made[cutoff] + made[cutoff][-1:] * 20)[history.shape[1] - cutoff - 1 :]
         return rss.Poisson(np.tile(means[:horizon], (3, 1)))
 
-    assert run("--forecasts=made.csv") == 0
+    assert run("--forecasts=made.csv", "--distribution=poisson") == 0
     expected = rss.backtest(np.nan_to_num(SALES), 12, forecast, rules=["eoq"], **TERMS)
     assert totals("eoq") == expected["eoq"].total_cost.tolist()
 
@@ -91,6 +98,80 @@ def test_each_date_uses_the_latest_forecast_made_before_it():
     messages = {row["item"]: row["message"] for row in rows("summary.csv")}
     assert "the period after its cutoff is 2023-12" in messages["new"]
     assert "no forecast of it from before 2024-01" in messages["old"]
+
+
+@pytest.fixture
+def problems(monkeypatch):
+    """By date, the mean, variance and level error of each item that a rule is given."""
+    seen, ahead = {}, Ledger.ahead
+
+    def spy(self, date, items, *forecast):
+        batch = ahead(self, date, items, *forecast)
+        for item, *figures in zip(items, *batch.demand.moments(), batch.level_error, strict=True):
+            seen.setdefault(date, {})[item] = np.hstack(figures)
+        return batch
+
+    monkeypatch.setattr(Ledger, "ahead", spy)
+    return seen
+
+
+def past_forecasts(name, before, header="", cells=""):
+    months = np.datetime64("2023-01") + np.arange(24)
+    means = np.random.default_rng(1).uniform(3, 9, (18, 3, 3)).round(2)
+    lines = [
+        f"{IDS[item]},{months[cutoff]},{months[cutoff + k + 1]},{mean}{cells}\n"
+        for (cutoff, item, k), mean in np.ndenumerate(means[:before])
+        if cutoff % 2
+    ]
+    Path(name).write_text(f"item,cutoff,period,mean{header}\n" + "".join(lines))
+
+
+@pytest.mark.parametrize("flags", [[], ["--forecasts=made.csv"], ["--every=month"]])
+def test_each_date_has_the_forecast_that_the_command_would_have_written(flags, problems):
+    sales = np.nan_to_num(SALES)
+    sales[1, 10:14] = 4
+    wide("sales.csv", sales)
+    past_forecasts("made.csv", 18)
+    assert run(*flags, rules=["eoq"]) == 0
+    for date in (12, 15):
+        wide("then.csv", sales[:, :date])
+        past_forecasts("made.csv", date)
+        assert main(["forecast", "then.csv", "--periods=12", "-o", "forecast.csv", *flags]) == 0
+        (group,) = build_catalogue(read_table(["forecast.csv"], "forecast"), None, COSTS).groups
+        written = np.column_stack([*group.problem.demand.moments(), group.problem.level_error])
+        replayed = [problems[date - 12][item] for item in range(3)]
+        np.testing.assert_allclose(replayed, written, rtol=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "flags", "variance", "level_error"),
+    [
+        (",sd", ",4", [], 16, 0),
+        (",sd", ",4", ["--level-error=0.3"], 16, 0.3),
+        (",sd,level_error", ",4,25%", ["--level-error=0.3"], 16, 0.25),
+        ("", "", ["--level-error=0"], None, 0),
+    ],
+)
+def test_errors_that_are_given_are_kept(header, cells, flags, variance, level_error, problems):
+    wide("sales.csv", np.nan_to_num(SALES))
+    past_forecasts("made.csv", 18, header, cells)
+    assert run("--forecasts=made.csv", *flags, rules=["eoq"]) == 0
+    figures = problems[3][0]
+    assert figures[-1] == level_error
+    assert variance is None or figures[12:-1] == pytest.approx(variance)
+
+
+def test_a_fill_rate_is_promised_beside_what_is_delivered(capsys):
+    wide("sales.csv", SALES)
+    flags = [each for each in FLAGS if "shortage" not in each] + ["--fill-rate=90%", "--rules=eoq"]
+    assert main(["backtest", "sales.csv", "--start=2024-01", "-o", "summary.csv", *flags]) == 0
+    terms = TERMS | {"shortage_cost": None, "fill_rate": 0.9}
+    expected = rss.backtest(SALES, 12, season=12, rules=["eoq"], **terms)["eoq"]
+    found = [
+        (float(row["promised_fill_rate"]), float(row["fill_rate"])) for row in rows("summary.csv")
+    ]
+    np.testing.assert_allclose(found, [(0.9, rate) for rate in expected.fill_rate], atol=1e-8)
+    assert "promised" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(

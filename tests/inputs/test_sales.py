@@ -11,7 +11,7 @@ import rss_jax as rss
 from rss_jax.inputs.load import read_table
 from rss_jax.inputs.options import Reading
 from rss_jax.inputs.sales.history import read_sales
-from rss_jax.inputs.sales.replay import while_in_stock
+from rss_jax.inputs.sales.on_sale import out_of_stock
 
 MONDAY = date(2026, 1, 5)
 
@@ -120,7 +120,7 @@ def test_a_bad_line_fails_only_its_item():
 def test_a_week_is_in_stock_only_if_all_its_days_are():
     sales, _ = sold(daily(range(14)), every="week")
     flags = table(daily(range(14)).replace("qty", "in_stock").replace("06,1", "06,0"))
-    np.testing.assert_array_equal(while_in_stock(sales, flags), [[np.nan, 7]])
+    np.testing.assert_array_equal(out_of_stock(sales, flags), [[True, False]])
 
 
 @pytest.mark.parametrize(

@@ -30,6 +30,7 @@ DESCRIPTION = _names(
 )
 PERIOD = _names(
     "period ds forecasttimestamp timestamp date datetime time weekstart weekstarting weekending "
+    "periodstart periodend "
     "yearweek yearmonth forecastdate week month quarter day step horizon t timeline periode "
     "periodo datum fecha woche kw semaine semana monat mois mes year"
 )

@@ -97,6 +97,9 @@ def read_forecast(table: Table, reading: Reading, findings: Findings) -> Forecas
     for term in terms:
         own = term_cells(term, table, read[term.at], plan.rows, plan.items, findings)
         given[term.meaning] = in_our_units(term, own, units, horizon, plan.items, findings)
+    if layout.note is not None:
+        notes = table.labels(layout.note)
+        findings.mark(items, notes.filled(), lambda row: notes.texts[notes.codes[row]])
     if reading.first_period is None:
         _mind_history(table, plan, reading, findings)
 

@@ -98,22 +98,29 @@ def _kinds(
         mean = None if given is None else np.maximum(given, 0)
         if given is not None:
             repair(given < 0, "negative mean raised to zero")
-        if not columns.quantiles:
+        levels = np.array(sorted(columns.quantiles))
+        quantiles = np.empty((*cells.shape, len(levels)))
+        for at, level in enumerate(levels):
+            quantiles[..., at] = values[columns.quantiles[level]][cells]
+        if not columns.quantiles or columns.sd is not None:
             assert mean is not None
+            # Where a table has both, an item's quantiles come before its sd.
+            by_sd = everyone & (np.isnan(quantiles).all(axis=(1, 2)) | (distribution is not None))
             sd = None if columns.sd is None else values[columns.sd][cells]
             if sd is not None and distribution != "poisson":
-                repair(np.isnan(sd), "missing sd taken as Poisson's")
+                repair(np.isnan(sd) & by_sd[:, None], "missing sd taken as Poisson's")
                 repair(
                     (given == 0) & (sd > 0) & (distribution != "normal"),
                     "sd of a zero mean dropped",
                 )
-            yield everyone, _family(mean, sd, distribution)
-            return
-        levels = np.array(sorted(columns.quantiles))
-        quantiles = np.stack([values[columns.quantiles[q]][cells] for q in levels], axis=-1)
-        repair(np.isnan(quantiles).any(axis=-1), "missing interval estimated")
+            yield by_sd, _family(mean[by_sd], None if sd is None else sd[by_sd], distribution)
+            if not (everyone := ~by_sd).any():
+                return
+        repair(np.isnan(quantiles).any(axis=-1) & everyone[:, None], "missing interval estimated")
         repair(_uncross(quantiles), "crossing quantiles sorted")
-        if given is not None and mean is not None:
+        if columns.sd is not None and mean is not None:
+            quantiles, mean = quantiles[everyone], mean[everyone]
+        elif given is not None and mean is not None:
             median = _is_median(forecast, levels, quantiles, given)
             if median.any():
                 repair(median[:, None] & np.isfinite(given), "point forecast read as a median")

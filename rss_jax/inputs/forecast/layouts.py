@@ -15,11 +15,12 @@ from rss_jax.inputs.columns.headers import is_index, is_known, parsed, surely
 from rss_jax.inputs.columns.item_keys import key_columns
 from rss_jax.inputs.columns.term_columns import term_columns
 from rss_jax.inputs.columns.understood import named_in
-from rss_jax.inputs.forecast.value_columns import Values, value_columns
+from rss_jax.inputs.forecast.value_columns import Values, is_measured, value_columns
 from rss_jax.inputs.options import Reading
 from rss_jax.inputs.periods.timeline import is_period
 from rss_jax.inputs.terms import COLUMNS
 
+NOTE = "forecast_note"
 _SUBTOTAL = re.compile(r"q[1-4]\b.*|.*[\d\W]q[1-4]|fy ?\d+|(19|20)\d\d", re.IGNORECASE)
 _QUANTILES = ("p50", "p90", "p95", "q50", "q90", "q95")
 
@@ -29,6 +30,7 @@ class Layout:
     """A long table has a `period` column, perhaps with a `year`. A wide one has `periods`.
 
     With a `sample` column, each row belongs to one sample path and `values.mean` is its value.
+    A `note` is a remark on the item, for the summary.
     """
 
     keys: list[int] = field(default_factory=list)
@@ -36,12 +38,13 @@ class Layout:
     year: int | None = None
     periods: list[int] = field(default_factory=list)
     sample: int | None = None
+    note: int | None = None
     values: Values = field(default_factory=Values)
     terms: dict[str, int] = field(default_factory=dict)
 
     @property
     def columns(self) -> list[int]:
-        single = [column for column in (self.period, self.year, self.sample) if column is not None]
+        single = [k for k in (self.period, self.year, self.sample, self.note) if k is not None]
         return [*self.keys, *single, *self.periods, *self.values.columns, *self.terms.values()]
 
     def describe(self, table: Table) -> str:
@@ -73,6 +76,7 @@ def recognise(table: Table, reading: Reading) -> Layout:
         keys=[table.named(name, "--item-column") for name in reading.item_columns],
         period=column("period_column", header_synonyms.PERIOD),
         sample=column("sample_column", header_synonyms.SAMPLE),
+        note=table.find([NOTE]),
         terms=term_columns(table),
     )
     stated = named_in(table, "forecast", reading)
@@ -102,12 +106,21 @@ def recognise(table: Table, reading: Reading) -> Layout:
     layout.keys = layout.keys or [k for k in key_columns(table) if k not in layout.columns]
     free = [k for k in free if k not in layout.columns and not is_index(table.headers[k])]
     layout.values = value_columns(table, free, reading, sampled=layout.sample is not None)
-    if (
-        not reading.item_columns
-        and table.find(header_synonyms.SERIES + header_synonyms.PRODUCT) is None
-    ):
+    has_usual_id = table.find(header_synonyms.SERIES + header_synonyms.PRODUCT) is not None
+    if not reading.item_columns and is_measured(table) and _opens_with_key(table, layout):
+        layout.keys = list(range(layout.period))
+    elif not reading.item_columns and not has_usual_id:
         layout.keys = key_columns(table, _possible_keys(table, layout, free))
     return layout
+
+
+def _opens_with_key(table: Table, layout: Layout) -> bool:
+    """Whether the columns before the period are needed to tell the items apart."""
+    before = [k for k in range(layout.period or 0) if k in layout.keys or k not in layout.columns]
+    if not before or len(before) != layout.period:
+        return False
+    items = len(combined([table.labels(k) for k in layout.keys])[1]) if layout.keys else 1
+    return len(combined([table.labels(k) for k in before])[1]) > items
 
 
 def year_column(table: Table, period: int) -> int | None:

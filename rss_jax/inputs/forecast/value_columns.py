@@ -82,6 +82,14 @@ def _models(table: Table, free: list[int]) -> dict[str, Values]:
     return models
 
 
+def is_measured(table: Table) -> bool:
+    """Whether it has the columns that `rss-jax forecast` writes, and so can be read as it stands.
+
+    Its key is all that comes before the period, and an item's quantiles come before its sd.
+    """
+    return {"mean", "sd", "level_error"} <= {*table.headers}
+
+
 def value_columns(table: Table, free: list[int], reading: Reading, sampled: bool) -> Values:
     """The forecast among the `free` columns. If `sampled`, each row is one sample."""
     samples = [k for k in free if _SAMPLE.fullmatch(table.headers[k])]
@@ -228,6 +236,7 @@ def _settle_spread(table: Table, values: Values, reading: Reading) -> None:
         median = values.quantiles.pop(0.5)
         values.mean = median if values.mean is None else values.mean
     if values.sd is not None and values.mean is not None:
-        values.quantiles = {}
+        if not is_measured(table) or len(values.quantiles) < 2:
+            values.quantiles = {}
     else:
         values.sd = None

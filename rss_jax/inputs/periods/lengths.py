@@ -64,11 +64,11 @@ def own_days(plan: Schedule, stated: str | None) -> float | None:
         steps = np.diff(np.unique(plan.line.positions[np.isfinite(plan.line.positions)])).round()
         if 28 <= plan.step <= 35 and not (steps % 28 == 0).all():
             return DAYS["month"]
-        if plan.step == 28 and len(steps) == 1 and _is_whole_month(label):
+        if plan.step == 28 and len(steps) == 1 and is_whole_month(label):
             return DAYS["month"]  # February and March.
         near = (days for days in DAYS.values() if abs(plan.step / days - 1) < 0.05)
         return next(near, plan.step)
-    if month_number(label.rstrip(".")) or (plan.line.dated and _is_whole_month(label)):
+    if month_number(label.rstrip(".")) or (plan.line.dated and is_whole_month(label)):
         return DAYS["month"]
     part = in_year(label)
     prefix = part[1] if part else re.sub(r"[\W\d_]", "", label)
@@ -78,6 +78,6 @@ def own_days(plan: Schedule, stated: str | None) -> float | None:
     return DAYS.get(unit or "")
 
 
-def _is_whole_month(label: str) -> bool:
+def is_whole_month(label: str) -> bool:
     """Whether a date is like "2027-01" or "Jan 2027"."""
     return len(re.findall(r"\d+|[^\W\d_]+", label)) == 2 and bool(re.search(r"\d{4}", label))

@@ -24,6 +24,17 @@ _MONTH = 27  # A step of more days than this is at least a month or four weeks.
 _FAR = 5 * 366
 
 
+def stated_end(header: str, label: str, period_dates: str | None) -> bool | None:
+    """Whether dates end their periods, if the user, their header or this one of them says."""
+    if period_dates is not None:
+        return period_dates == "end"
+    header, label = plain(header), simplified(label)
+    if header.endswith(("end", "ending", "enddate")) or re.match(r"w/?e\b|week ending", label):
+        return True
+    starts = re.search(r"start|begin|commenc|weekof", header) or re.match(r"w/?c\b|week ", label)
+    return False if starts or len(re.findall(r"\d+[-/.]\d+[-/.]\d+", label)) > 1 else None
+
+
 class Places(NamedTuple):
     """For each date, a period counted from the item's first: -1 before, and its horizon after.
 
@@ -93,7 +104,7 @@ class Horizon:
     @property
     def convention(self) -> str:
         """How a date that is not a label was placed, for a note."""
-        return f"a period {'ends' if self._labels_end else 'starts'} on its date in the forecast"
+        return f"a period {'ends' if self.labels_end else 'starts'} on its date in the forecast"
 
     def mark_doubt(self, places: Places, items: np.ndarray, what: str, findings: Findings) -> None:
         """Mark the items that have a date whose period depends on a guess at `period_dates`."""
@@ -104,7 +115,7 @@ class Horizon:
         findings.mark(
             items,
             near & ~places.exact,
-            f"{what} is placed as if the forecast's weeks {'end' if self._labels_end else 'start'} "
+            f"{what} is placed as if the forecast's weeks {'end' if self.labels_end else 'start'} "
             f"on their dates, which are {self._days[0]:%A}s. Say with --period-dates start or end.",
         )
 
@@ -132,19 +143,11 @@ class Horizon:
 
     @cached_property
     def _stated_end(self) -> bool | None:
-        """Whether the dates end their periods, if the user, the header or the labels say."""
-        if self.period_dates is not None:
-            return self.period_dates == "end"
-        header, label = plain(self.header), simplified(self.plan.label(0))
-        if header.endswith(("end", "ending", "enddate")) or re.match(r"w/?e\b|week ending", label):
-            return True
-        starts = re.search(r"start|begin|commenc|weekof", header) or re.match(
-            r"w/?c\b|week ", label
-        )
-        return False if starts or len(re.findall(r"\d+[-/.]\d+[-/.]\d+", label)) > 1 else None
+        return stated_end(self.header, self.plan.label(0), self.period_dates)
 
     @cached_property
-    def _labels_end(self) -> bool:
+    def labels_end(self) -> bool:
+        """Whether the dates close their periods."""
         if not self._whole_days:
             return False
         if self._stated_end is not None:
@@ -159,10 +162,10 @@ class Horizon:
         step = self.plan.step
         if not self._whole_days:
             return self._marks, self._marks + step
-        sign = -1 if self._labels_end else 1
-        edge = self._marks + self._labels_end
+        sign = -1 if self.labels_end else 1
+        edge = self._marks + self.labels_end
         other = edge + sign * round(step)
-        days = [day + timedelta(self._labels_end) for day in self._days]
+        days = [day + timedelta(self.labels_end) for day in self._days]
         if step > _MONTH and len({day.day for day in days}) == 1:
             months = relativedelta(months=sign * round(step / 30.44))
             other[np.isfinite(edge)] = [day_count(day + months) for day in days]

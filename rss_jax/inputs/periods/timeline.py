@@ -139,11 +139,18 @@ def _number(text: str) -> int | None:
 
 def in_year(text: str) -> tuple[int, str, int] | None:
     """The year, unit and number of a label such as 2024-W05, Q1 2024 or 202405."""
+    if (match := in_year_match(text)) is None:
+        return None
+    unit, year = match["unit"] or "", int(match["year"])
+    unit = "iso" if re.fullmatch(r"\d{4}-w\d\d", text) else "w" if "w" in unit else unit[:1]
+    return year + 2000 * (year < 100), unit, int(match["number"])
+
+
+def in_year_match(text: str) -> re.Match[str] | None:
+    """Where such a label has its `year`, `unit` and `number`."""
     for pattern in _IN_YEAR:
         if (match := pattern.fullmatch(text)) and int(match["number"]) <= 53:
-            unit, year = match["unit"] or "", int(match["year"])
-            unit = "iso" if re.fullmatch(r"\d{4}-w\d\d", text) else "w" if "w" in unit else unit[:1]
-            return year + 2000 * (year < 100), unit, int(match["number"])
+            return match
     return None
 
 

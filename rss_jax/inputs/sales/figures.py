@@ -39,12 +39,16 @@ class Figures(NamedTuple):
 
 
 class Grid(NamedTuple):
-    """`values` and the table's `rows` by item and period, and the `days` in a period if known."""
+    """`values` and the table's `rows` by item and period, and the `days` in a period if known.
+
+    A log that `starts_short` may lack the first days of its first period.
+    """
 
     periods: list[str]
     values: np.ndarray
     rows: np.ndarray
     days: float | None = None
+    starts_short: bool = False
 
     @classmethod
     def empty(cls, table: Table, items: int, periods: list[str], value: float) -> "Grid":

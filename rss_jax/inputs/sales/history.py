@@ -2,30 +2,39 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from datetime import date
 
 import numpy as np
 
 from rss_jax.common.errors import InputError
 from rss_jax.files import limits
 from rss_jax.files.table import Table
+from rss_jax.inputs.columns.headers import parsed
 from rss_jax.inputs.columns.item_keys import Keys
 from rss_jax.inputs.findings import Findings
 from rss_jax.inputs.forecast.layouts import Layout
 from rss_jax.inputs.options import Reading
-from rss_jax.inputs.periods.lengths import DAYS
+from rss_jax.inputs.periods.following import following
+from rss_jax.inputs.periods.lengths import DAYS, period_length
 from rss_jax.inputs.periods.sorting import schedule
 from rss_jax.inputs.periods.timeline import spacing, timeline
 from rss_jax.inputs.sales.figures import Figures, Grid, read_figures
 from rss_jax.inputs.sales.log import summed
 
-_SEASONS = {"daily": 7, "weekly": 52, "monthly": 12, "quarterly": 4}
+UNKNOWN, EARLIER = -1, -2
+ENDS_EARLY = (
+    "Its rows end early, and it is taken to have ended. If it only had no sales, give "
+    "--every with the length of a period."
+)
+_SEASONS = {"weekly": 52, "monthly": 12, "quarterly": 4}
 
 
 @dataclass(frozen=True, eq=False)
 class Sales:
     """`values` and the table's `rows` are by item and period: NaN and -1 where there is none.
 
-    They are `summed` if they come from a log of lines, whose periods we have labelled.
+    They are `summed` if they come from a log of lines, whose periods we have labelled. `days` and
+    `starts_short` are as in `Grid`.
     """
 
     table: Table
@@ -34,20 +43,56 @@ class Sales:
     periods: list[str]
     values: np.ndarray
     rows: np.ndarray
-    season: int | None
+    days: float | None
+    starts_short: bool
     reading: Reading
     findings: Findings
-    summed: bool = False
+    summed: bool
 
-    def locate(self, labels: Sequence[str]) -> np.ndarray:
-        """Which period each label is, however it is spelt, or -1."""
-        line = timeline([*self.periods, *labels], self.reading.date_order)
-        dates = {place: date for date, place in enumerate(line.clock[: len(self.periods)].tolist())}
-        places = line.clock[len(self.periods) :].tolist()
-        named = {label: date for date, label in enumerate(self.periods)}
-        return np.array(
-            [named.get(a, dates.get(b, -1)) for a, b in zip(labels, places, strict=True)], int
-        )
+    @property
+    def season(self) -> int | None:
+        """The periods in a week of days, or in a year of longer periods."""
+        if self.days is not None and 1 <= self.days < 2:  # A working day stands for more than one.
+            return round(7 / self.days)
+        return None if self.days is None else _SEASONS.get(spacing(self.days))
+
+    def following(self, count: int) -> list[str]:
+        """The labels of the next so many periods."""
+        return following(self.periods, count, self.reading.date_order, self.days)
+
+    def locate(
+        self, labels: Sequence[str], later: Sequence[str] = (), ends: bool | None = None
+    ) -> np.ndarray:
+        """Which period each label is, however it is spelt. Otherwise `UNKNOWN` or `EARLIER`.
+
+        `later` has the labels of some periods to come. Given `ends`, which says whether its dates
+        close their weeks, another table may label months, and the weeks of a log, by other days.
+        """
+        own = [*self.periods, *later]
+        line = timeline([*own, *labels], self.reading.date_order)
+        ours, theirs = line.clock[: len(own)], line.clock[len(own) :]
+        if ends is not None and line.kind == "dates":
+            if self.days == DAYS["month"]:
+                ours, theirs = _first_of_month(ours), _first_of_month(theirs)
+            elif self.days == DAYS["week"] and self.summed:
+                theirs = theirs.round(6) // 1 + (0 if ends else 3)
+                theirs -= (theirs - ours[0]) % 7
+        found = {place: at for at, place in reversed(list(enumerate(ours.tolist())))}
+        named = {label: at for at, label in reversed(list(enumerate(own)))}
+        dates = [
+            named.get(label, found.get(place, EARLIER if place < ours[0] else UNKNOWN))
+            for label, place in zip(labels, theirs.tolist(), strict=True)
+        ]
+        return np.array(dates, int)
+
+
+def _first_of_month(clock: np.ndarray) -> np.ndarray:
+    """With the last day of each month moved to its first."""
+    moved = clock.copy()
+    for at in np.flatnonzero(np.isfinite(clock)).tolist():
+        if date.fromordinal(int(clock[at]) + 1).day == 1:
+            moved[at] = date.fromordinal(int(clock[at])).replace(day=1).toordinal()
+    return moved
 
 
 def read_sales(table: Table, reading: Reading, flags: bool = False) -> Sales:
@@ -61,7 +106,7 @@ def read_sales(table: Table, reading: Reading, flags: bool = False) -> Sales:
     grid = None if reading.every is None else summed(figures, reading, flags, findings)
     if is_log := grid is not None:
         layout = replace(layout, terms={})  # A price on a line is that of the sale.
-    periods, values, rows, days = grid or _by_period(figures, reading, flags, findings)
+    periods, values, rows, days, short = grid or _by_period(figures, reading, flags, findings)
 
     owner = np.repeat(np.arange(len(keys.ids)), len(periods))
     findings.repair(owner, (values < 0).ravel(), "more returns than sales, read as no sales")
@@ -77,8 +122,7 @@ def read_sales(table: Table, reading: Reading, flags: bool = False) -> Sales:
     if not sound.any():
         raise InputError(f"no item of {table.name} can be used. {findings.failures[0]}")
     values = np.where(sound[:, None], np.maximum(values, 0), np.nan)
-    season = None if days is None else _SEASONS.get(spacing(days))
-    return Sales(table, layout, keys, periods, values, rows, season, reading, findings, is_log)
+    return Sales(table, layout, keys, periods, values, rows, days, short, reading, findings, is_log)
 
 
 def _by_period(figures: Figures, reading: Reading, flags: bool, findings: Findings) -> Grid:
@@ -103,8 +147,10 @@ def _by_period(figures: Figures, reading: Reading, flags: bool, findings: Findin
     grid.rows[plan.items[sound], dates] = plan.rows[sound]
     if not flags:
         _fill_gaps(grid, reading.every is not None, findings)
-    days = plan.step if plan.line.dated and not plan.working_days else None
-    return grid._replace(days=days or DAYS.get(reading.every or ""))
+    period = figures.layout.period
+    stated = None if period is None else parsed(table.headers[period]).time_unit
+    every = reading.every if plan.horizons.max() == 1 or not plan.line.dated else None
+    return grid._replace(days=period_length(plan, stated, every).days)
 
 
 def _fill_gaps(grid: Grid, everywhere: bool, findings: Findings) -> None:
@@ -117,9 +163,4 @@ def _fill_gaps(grid: Grid, everywhere: bool, findings: Findings) -> None:
     if missing.any() and not everywhere:
         items = np.arange(len(present))
         findings.repair(items.repeat(present.shape[1]), missing.ravel(), "no row, read as no sales")
-        findings.mark(
-            items,
-            begun[:, -1] & ~present[:, -1],
-            "Its rows end early, and it is taken to have ended. If it only had no sales, give "
-            "--every with the length of a period.",
-        )
+        findings.mark(items, begun[:, -1] & ~present[:, -1], ENDS_EARLY)

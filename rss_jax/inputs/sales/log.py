@@ -66,10 +66,10 @@ def summed(figures: Figures, reading: Reading, flags: bool, findings: Findings) 
         f"{counted(len(periods), every)} from {periods[0]} to {periods[-1]}"
         + (f", with {counted(returns, 'return')} taken off in its own {every}." if returns else ".")
     )
-    if not flags and _has_trading_days(distinct, starts[0], distinct[0], every):
+    if short := not flags and _has_trading_days(distinct, starts[0], distinct[0], every):
         first = date.fromordinal(distinct[0])
         findings.notes.append(f"The first {every} may be short: {table.name} starts on {first}.")
-    return grid._replace(values=grid.values.round(9), days=DAYS[every])
+    return grid._replace(values=grid.values.round(9), days=DAYS[every], starts_short=short)
 
 
 def _days(figures: Figures, reading: Reading, findings: Findings) -> np.ndarray | None:

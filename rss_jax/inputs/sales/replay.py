@@ -1,4 +1,4 @@
-"""What a backtest reads beside the sales: when items were in stock, and the replay's terms."""
+"""The terms of a backtest, which are read as those of a forecast of the replayed periods."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -10,12 +10,12 @@ import pyarrow as pa
 from rss_jax.backtesting.results import Replay
 from rss_jax.backtesting.settings import gaps
 from rss_jax.common.errors import InputError
-from rss_jax.common.wording import counted, quoted
 from rss_jax.files.table import Table
 from rss_jax.inputs.catalogue import Catalogue, build_catalogue
 from rss_jax.inputs.columns.item_keys import identify
 from rss_jax.inputs.items.unmodelled import Plans, mark_plans
-from rss_jax.inputs.sales.history import Sales, read_sales
+from rss_jax.inputs.sales.history import Sales
+from rss_jax.inputs.sales.vintages import Vintages
 from rss_jax.model.batch import Batch
 from rss_jax.model.demand.parametric import Poisson
 
@@ -26,36 +26,6 @@ class Replayed(NamedTuple):
     sales: Sales
     start: int
     catalogue: Catalogue
-
-
-def while_in_stock(sales: Sales, table: Table) -> np.ndarray:
-    """The sales, with NaN where this table says that an item was out of stock."""
-    stocked = read_sales(table, replace(sales.reading, mean_column=None), flags=True)
-    row_of = {item: row for row, item in enumerate(stocked.keys.ids)}
-    rows = np.array([row_of.get(item, -1) for item in sales.keys.ids])
-    dates = sales.locate(stocked.periods)
-    flags = np.full(sales.values.shape, np.nan)
-    flags[np.ix_(rows >= 0, dates[dates >= 0])] = stocked.values[
-        np.ix_(rows[rows >= 0], dates >= 0)
-    ]
-    findings = sales.findings
-    for item, row in enumerate(rows.tolist()):
-        if row in stocked.findings.failures:
-            findings.failures.setdefault(item, stocked.findings.failures[row])
-    if np.isnan(flags).all():
-        raise InputError(
-            f"{table.name} has no item and period of {sales.table.name}. It has the items "
-            f"{quoted(stocked.keys.ids, 3)} and the periods {quoted(stocked.periods, 3)}."
-        )
-    sold = ~np.isnan(sales.values)
-    findings.notes += stocked.findings.notes
-    hidden = counted(int((sold & (flags == 0)).sum()), "cell")
-    findings.notes.append(f"Out of stock, and hidden from the forecast: {hidden}.")
-    if unstated := int((sold & np.isnan(flags)).sum()):
-        findings.notes.append(
-            f"Not in {table.name}, and taken as in stock: {counted(unstated, 'cell')}."
-        )
-    return np.where(flags == 0, np.nan, sales.values)
 
 
 def replayed(
@@ -97,6 +67,18 @@ def replayed(
         findings.remarks.setdefault(item, []).extend(remarks)
     findings.note_repairs()
     return Replayed(sales, start, replace(catalogue, findings=findings))
+
+
+def require_forecasts(plan: Replayed, own: Vintages) -> None:
+    """Fail the items that have no forecast yet in their first replayed period."""
+    sales, start, _ = plan
+    known = ~np.isnan(sales.values[:, start:])
+    first = start + known.argmax(axis=1)
+    for date in np.unique(first).tolist():
+        lacking = known.any(axis=1) & (first == date) & ~own.cover(date)
+        cause = f"{own.name} has no forecast of it from before {sales.periods[date]}."
+        for item in np.flatnonzero(lacking).tolist():
+            sales.findings.failures.setdefault(item, cause)
 
 
 def mark_replay(

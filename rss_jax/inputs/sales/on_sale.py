@@ -1,0 +1,60 @@
+"""When each item was on sale. At other times its sales say nothing of its demand."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rss_jax.common.errors import InputError
+from rss_jax.common.imports import special
+from rss_jax.common.wording import counted, quoted
+from rss_jax.files.table import Table
+from rss_jax.inputs.sales.history import Sales, read_sales
+
+_IMPLAUSIBLE = 0.005
+
+
+def out_of_stock(sales: Sales, table: Table) -> np.ndarray:
+    """By item and period, where this table of flags says that an item was out of stock."""
+    stocked = read_sales(table, replace(sales.reading, mean_column=None), flags=True)
+    row_of = {item: row for row, item in enumerate(stocked.keys.ids)}
+    rows = np.array([row_of.get(item, -1) for item in sales.keys.ids])
+    dates = sales.locate(stocked.periods)
+    flags = np.full(sales.values.shape, np.nan)
+    flags[np.ix_(rows >= 0, dates[dates >= 0])] = stocked.values[
+        np.ix_(rows[rows >= 0], dates >= 0)
+    ]
+    findings = sales.findings
+    for item, row in enumerate(rows.tolist()):
+        if row in stocked.findings.failures:
+            findings.failures.setdefault(item, stocked.findings.failures[row])
+    if np.isnan(flags).all():
+        raise InputError(
+            f"{table.name} has no item and period of {sales.table.name}. It has the items "
+            f"{quoted(stocked.keys.ids, 3)} and the periods {quoted(stocked.periods, 3)}."
+        )
+    sold = ~np.isnan(sales.values)
+    findings.notes += stocked.findings.notes
+    hidden = counted(int((sold & (flags == 0)).sum()), "cell")
+    findings.notes.append(f"Out of stock, and hidden from the forecast: {hidden}.")
+    if unstated := int((sold & np.isnan(flags)).sum()):
+        findings.notes.append(
+            f"Not in {table.name}, and taken as in stock: {counted(unstated, 'cell')}."
+        )
+    return flags == 0
+
+
+def launches(history: np.ndarray) -> np.ndarray:
+    """For each item, the period of its first sale if that is too late to be chance, or else 0.
+
+    A log shows no sales both before an item's launch and between a slow mover's sales. Had it been
+    on sale throughout, its periods with a sale would be as likely to lie in one place as another.
+    """
+    known, sold = ~np.isnan(history), history > 0
+    first, times = sold.argmax(axis=1), sold.sum(axis=1)
+    since = (known & (np.arange(history.shape[1]) >= first[:, None])).sum(axis=1)
+
+    def log_ways(periods: np.ndarray) -> np.ndarray:
+        return special.gammaln(periods + 1) - special.gammaln(periods - times + 1)
+
+    chance = np.exp(log_ways(since) - log_ways(known.sum(axis=1)))
+    return np.where((times > 1) & (chance < _IMPLAUSIBLE), first, 0)

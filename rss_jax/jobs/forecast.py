@@ -1,0 +1,173 @@
+"""From a table of sales to a forecast table that `solve` reads."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from rss_jax.common.errors import InputError
+from rss_jax.common.wording import counted
+from rss_jax.files import limits
+from rss_jax.forecasting.forecast import Forecast, Held, intervals_held
+from rss_jax.forecasting.shape import LEVELS
+from rss_jax.inputs.columns.understood import require_named
+from rss_jax.inputs.forecast.layouts import NOTE
+from rss_jax.inputs.load import from_frame
+from rss_jax.inputs.options import READING, Reading
+from rss_jax.inputs.sales.headings import key_columns, period_column
+from rss_jax.jobs import forecast_notes
+from rss_jax.jobs.forecaster import Forecaster, SalesTables
+from rss_jax.jobs.keywords import for_python
+from rss_jax.model.checks import count
+
+_OPTIONS = [name for name in READING if name not in ("first_period", "distribution")]
+
+
+class Made(NamedTuple):
+    """The forecast table, how its intervals held, and why each item that it lacks failed, by id."""
+
+    table: pa.Table
+    held: list[Held]
+    failures: dict[str, str]
+    notes: list[str]
+    summary: str
+
+
+@dataclass(frozen=True, eq=False)
+class ForecastFrames:
+    """The `forecast` for `solve_frame`, how its `intervals` held, and `notes` on the input."""
+
+    forecast: Any
+    intervals: Any
+    notes: list[str]
+
+
+def forecast_frame(
+    sales: Any,
+    periods: int | None = None,
+    *,
+    forecasts: Any = None,
+    in_stock: Any = None,
+    season: int | None = None,
+    sales_column: str | None = None,
+    **keywords: Any,
+) -> ForecastFrames:
+    """Do what `rss-jax forecast` does, and return frames of the same kind as `sales`.
+
+    Each table is a frame or a path, as for `solve_frame`, and `forecasts` may be a list of them.
+    `keywords` are the command's ways of reading, such as `every="week"` or `model="AutoETS"`.
+    An item that cannot be forecast is left out with a warning, and the notes give the cause.
+    """
+    from rss_jax.files.frames import like  # The command never needs Narwhals.
+
+    for name in keywords.keys() - {*_OPTIONS}:
+        raise TypeError(f"forecast_frame() got an unexpected keyword argument {name!r}")
+    if not isinstance(forecasts, list | tuple):
+        forecasts = [] if forecasts is None else [forecasts]
+    try:
+        reading = Reading(**keywords)
+        read = partial(from_frame, encoding=reading.encoding)
+        own = [read(each, _role(at, forecasts)) for at, each in enumerate(forecasts)]
+        stocked = None if in_stock is None else read(in_stock, "in_stock")
+        tables = SalesTables(read(sales, "sales"), own, stocked, sales_column, season)
+        made = forecast_tables(tables, periods, reading)
+    except InputError as error:
+        raise InputError(for_python(str(error)), error.faults) from None
+    failed = [f"Item {item!r} was not forecast. {why}" for item, why in made.failures.items()]
+    if failed:
+        opening = f"The forecast lacks {counted(len(failed), 'item')}; the notes have the causes."
+        warnings.warn(f"{opening} {for_python(failed[0])}", stacklevel=2)
+    table = made.table
+    if NOTE in table.column_names:
+        notes = [text and for_python(text) for text in table[NOTE].to_pylist()]
+        table = table.set_column(table.num_columns - 1, NOTE, pa.array(notes, pa.string()))
+    held = pa.table({name: [getattr(each, name) for each in made.held] for name in Held._fields})
+    notes = [*made.notes, *failed, forecast_notes.how_held(made.held)]
+    return ForecastFrames(like(sales, table, []), like(sales, held, []), [*map(for_python, notes)])
+
+
+def _role(at: int, forecasts: Sequence[Any]) -> str:
+    return "forecasts" if len(forecasts) == 1 else f"forecasts[{at}]"
+
+
+def forecast_tables(tables: SalesTables, periods: int | None, reading: Reading) -> Made:
+    """`periods` may be None if the user's own `forecasts` reach beyond the sales."""
+    if periods is not None and count("--periods", periods, 1) > limits.PERIODS:
+        raise InputError(f"--periods is over the limit of {limits.PERIODS:,}")
+    require_named({"sales": tables.sales}, reading)
+    forecaster = Forecaster.of(tables, reading, coming=True)
+    sales = forecaster.sales
+    findings, ids, today = sales.findings, sales.keys.ids, len(sales.periods)
+    if len(findings.failures) == len(ids):
+        raise InputError(f"no item can be forecast. Item {ids[0]!r}: {findings.failures[0]}")
+
+    starts, end = _span(forecaster, periods)
+    if len(ids) * (end - today) * len(LEVELS) > limits.CELLS:
+        raise InputError(f"the forecast would be over the limit of {limits.CELLS:,} cells")
+    labels = sales.following(end - today)
+    if len(set(labels)) < len(labels):
+        raise InputError(
+            f"the periods of {sales.table.name} have no year, so {len(labels)} more would repeat"
+        )
+    made = forecaster.made_on(today, len(labels))
+    ended = forecast_notes.explain(forecaster, [*sales.periods, *labels], int(starts.min()))
+    findings.note_repairs()
+    sound = findings.sound(len(ids))
+    wanted = sound[:, None] & (np.arange(today, end) >= starts[:, None])
+    table = _table(forecaster, made, labels, wanted, ended)
+    held = intervals_held(forecaster.history(today), forecaster.season, forecaster.past(today))
+    failures = {ids[item]: cause for item, cause in sorted(findings.failures.items())}
+    summary = (
+        f"Forecast {sound.sum():,} of {counted(len(ids), 'item')} for "
+        f"{counted(end - starts.min(), 'period')}, from {labels[starts.min() - today]} to "
+        f"{labels[-1]}, with a typical level error of {np.median(made.level_error[sound]):.0%}."
+    )
+    return Made(table, held, failures, findings.notes, summary)
+
+
+def _span(forecaster: Forecaster, periods: int | None) -> tuple[np.ndarray, int]:
+    """Each item's first period, and the period after the last, counted as those of the sales."""
+    sales = forecaster.sales
+    today = len(sales.periods)
+    own = [] if forecaster.own is None else list(forecaster.own.latest())
+    first = max(min((each.start for each in own), default=0), today)
+    end = max((each.end for each in own), default=0) if periods is None else first + periods
+    if end <= today:
+        reason = (
+            f", since {forecaster.own.name} does not reach past the sales" if forecaster.own else ""
+        )
+        raise InputError(f"give --periods, the number of periods to forecast{reason}")
+    starts = np.full(len(sales.values), first)
+    for each in own:
+        starts[each.items] = max(each.start, first)
+        if each.start >= end:
+            cause = f"Its own forecast starts after the {counted(end - first, 'period')} asked for."
+            sales.findings.failures |= dict.fromkeys(each.items.tolist(), cause)
+    return starts, end
+
+
+def _table(
+    forecaster: Forecaster, made: Forecast, labels: list[str], wanted: np.ndarray, ended: np.ndarray
+) -> pa.Table:
+    """A row for each item and period that is `wanted`. An item that has `ended` has no demand."""
+    sales = forecaster.sales
+    items, periods = np.nonzero(wanted)
+    selling = ~ended[items]
+    columns = {name: each.take(items) for name, each in key_columns(sales).items()}
+    header, typed = period_column(sales, labels)
+    columns[header] = typed.take(periods)
+    columns["mean"] = pa.array(made.mean[wanted] * selling)
+    columns["sd"] = pa.array(made.sd[wanted] * selling)
+    columns["level_error"] = pa.array(made.level_error[items] * selling)
+    if (shaped := ~np.isnan(made.quantiles[items, 0, 0]) & selling).any():
+        for at, level in enumerate(LEVELS):
+            columns[f"q{level:g}"] = pa.array(made.quantiles[..., at][wanted], mask=~shaped)
+    notes = [sales.findings.message(item) or None for item in range(len(wanted))]
+    in_first_row = pa.array(items, mask=np.diff(items, prepend=-1) == 0)
+    if (column := pa.array(notes, pa.string()).take(in_first_row)).null_count < len(column):
+        columns[NOTE] = column
+    return pa.table(columns)

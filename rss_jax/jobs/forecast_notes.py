@@ -1,0 +1,199 @@
+"""What to tell the user of a forecast: what it rests on, and how its intervals held."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from rss_jax.common.wording import counted, quoted
+from rss_jax.forecasting.forecast import Held
+from rss_jax.inputs.sales.history import ENDS_EARLY
+from rss_jax.jobs.forecaster import Forecaster
+
+_SHORT = 8  # A history of fewer periods.
+_ENDED_AFTER = 4  # Periods without a figure.
+_NOTABLE = 1.5  # The ratio between an observed share and the expected one that deserves a word.
+
+
+def explain(forecaster: Forecaster, labels: list[str], first: int) -> np.ndarray:
+    """Add the notes and remarks for a forecast from period `first` to the last of the `labels`.
+
+    Returns whether each item is taken to have ended.
+    """
+    sales, own = forecaster.sales, forecaster.own
+    notes, today = sales.findings.notes, len(sales.periods)
+    if terms := list(sales.layout.terms):
+        notes.append(f"Not copied from {sales.table.name}: {quoted(terms)}. Give them to solve.")
+    notes.append(_source(forecaster, today))
+    if first > today:
+        notes.append(
+            f"The forecast starts at {labels[first]}, as yours does, and not at {labels[today]}, "
+            "which follows the sales."
+        )
+    has_own = np.zeros(len(sales.values), bool)
+    if own is not None:
+        has_own = own.cover()
+        _explain_own(forecaster, labels, has_own)
+    return _explain_history(forecaster, has_own)
+
+
+def of_backtest(forecaster: Forecaster) -> list[str]:
+    """Where a backtest's forecasts come from."""
+    today = len(forecaster.sales.periods)
+    if forecaster.own is None:
+        return [_source(forecaster, today)]
+    notes = ["Where a forecast ends within the look-ahead, its last period is repeated."]
+    if any(vintage.bare.any() for vintage in forecaster.own.latest()):
+        notes.append(
+            "Bare means get the errors that your earlier forecasts had shown by each date. To take "
+            "them as Poisson, give --distribution poisson."
+        )
+    return notes
+
+
+def _source(forecaster: Forecaster, date: int) -> str:
+    """Where the means and their errors come from."""
+    season, own = forecaster.season, forecaster.own
+    pattern = f"a season of {season} periods" if season and season > 1 else "no season"
+    if own is None:
+        return f"Forecast: each item's smoothed sales, with {pattern}."
+    if forecaster.past(date) is not None:
+        return "Forecast: your means, with their errors measured on your past forecasts."
+    return (
+        f"Forecast: your means, with the errors of the built-in forecast, which has {pattern}. To "
+        "measure your own, add past forecasts with a column 'cutoff' to --forecasts."
+    )
+
+
+def _mark(
+    forecaster: Forecaster, chosen: np.ndarray, what: str, remark: Callable[[int], str]
+) -> None:
+    """Remark on each chosen item, and name them in one note."""
+    keys, findings = forecaster.sales.keys, forecaster.sales.findings
+    items = np.flatnonzero(chosen & findings.sound(len(chosen))).tolist()
+    for item in items:
+        findings.remark(item, remark(item))
+    if items:
+        named = quoted([keys.ids[item] for item in items], 3)
+        findings.notes.append(f"{what}: {counted(len(items), 'item')}, {named}.")
+
+
+def _explain_own(forecaster: Forecaster, labels: list[str], has_own: np.ndarray) -> None:
+    own, today = forecaster.own, len(forecaster.sales.periods)
+    assert own is not None
+    ends, has_spread = np.full(len(has_own), len(labels)), False
+    for vintage in own.latest():
+        ends[vintage.items] = vintage.end
+        has_spread |= not vintage.bare.all()
+    if has_spread:
+        forecaster.sales.findings.notes.append(
+            "The measured errors replace the spread that your forecast has. To keep it, give that "
+            "table to solve."
+        )
+    _mark(
+        forecaster,
+        ~has_own,
+        f"Not in {own.name}, so given the built-in forecast",
+        lambda _: "You gave no forecast of it, so it has the built-in one.",
+    )
+    for chosen, what in (
+        (ends <= today, "Forecast only for the past; add your coming means to --forecasts"),
+        ((ends > today) & (ends < len(labels)), "Forecast for too few periods"),
+    ):
+        _mark(
+            forecaster,
+            chosen,
+            f"{what}. The last mean is repeated",
+            lambda item: f"Your forecast ends at {labels[ends[item] - 1]}, whose mean is repeated.",
+        )
+
+
+def _explain_history(forecaster: Forecaster, has_own: np.ndarray) -> np.ndarray:
+    sales = forecaster.sales
+    today, periods = len(sales.periods), sales.periods
+    history, launches = forecaster.history(today), forecaster.launches(today)
+    listed = ~np.isnan(sales.values) | forecaster.hidden
+    missing = listed[:, ::-1].argmax(axis=1)
+    ended = (missing >= _ENDED_AFTER) & ~has_own
+    for remarks in sales.findings.remarks.values():
+        if ENDS_EARLY in remarks:  # That is for a backtest, which stops at an item's last figure.
+            remarks.remove(ENDS_EARLY)
+
+    def since(item: int) -> str:
+        return f"It has no sales figure after {periods[today - missing[item] - 1]}"
+
+    _mark(
+        forecaster,
+        ended,
+        f"With no figure in the last {_ENDED_AFTER} periods, taken to have ended",
+        lambda item: (
+            f"{since(item)}, so it is taken to have ended, and has no demand. If it only had no "
+            "sales, write 0, or give --every with the length of a period."
+        ),
+    )
+    _mark(
+        forecaster,
+        (missing > 0) & ~ended & ~has_own,
+        "With no figure in the last period, but taken to go on",
+        lambda item: f"{since(item)}, but is taken to go on.",
+    )
+    _mark(
+        forecaster,
+        launches > 0,
+        "Taken to be new, since a first sale came too late for the rate that followed",
+        lambda item: f"It is taken to be new in {periods[launches[item]]}, with its first sale.",
+    )
+    unsold, known = ~(history > 0).any(axis=1), (~np.isnan(history)).sum(axis=1)
+    basis = np.where(has_own, "its errors are", "its forecast is")
+    _mark(
+        forecaster,
+        unsold & ~ended,
+        "Not sold yet",
+        lambda item: f"It has not sold yet, so {basis[item]} only a guess from the other items.",
+    )
+    _mark(
+        forecaster,
+        (known < _SHORT) & ~unsold & ~ended,
+        f"With under {_SHORT} periods of history",
+        lambda item: (
+            f"It has only {counted(known[item], 'period')} of history, so {basis[item]} rough."
+        ),
+    )
+    return ended
+
+
+def how_held(held: list[Held]) -> str:
+    """A table of how often past sales passed the forecast's upper limits, and a verdict."""
+    if not held:
+        return "The history is too short to check how well the forecast's intervals hold."
+    rows = [("sales over", "upper limit", "should pass it", "did pass it", "cases")]
+    rows += [
+        (
+            counted(span, "period"),
+            f"{level:.0%}",
+            f"{expected:.1%}",
+            f"{observed:.1%}",
+            f"{cases:,}",
+        )
+        for span, level, expected, observed, cases in held
+    ]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = ["  " + "  ".join(map(str.rjust, row, widths)) for row in rows]
+    title = "How the intervals held, on past sales that the forecast had not seen:"
+    return "\n".join([title, *lines, _verdict(held)])
+
+
+def _verdict(held: list[Held]) -> str:
+    def differs(each: Held) -> bool:
+        # Totals overlap, so there are fewer independent cases than it seems.
+        noise = np.sqrt(each.expected * (1 - each.expected) * each.span / max(each.cases, 1))
+        low, high = sorted([each.expected, each.observed])
+        return bool(high > _NOTABLE * low and high - low > 2 * noise)
+
+    odd = [each for each in held if differs(each)]
+    if any(each.observed > each.expected for each in odd):
+        return "Sales passed the limits too often, so a plan may deliver less than it promises."
+    if odd:
+        return (
+            "Sales passed the limits less often than they should, so a plan may hold extra stock."
+        )
+    return "Sales passed the limits about as often as they should."

@@ -1,0 +1,21 @@
+"""Messages name the command's flags. A caller in Python knows them as keywords."""
+
+import re
+
+from rss_jax.common.wording import flag
+from rss_jax.inputs.options import READING
+from rss_jax.inputs.terms import FLAGS, SIDE_TABLES
+
+_OTHERS = ("suppliers", "budget", "periods", "forecasts", "in_stock", "season", "sales_column")
+_KEYWORDS = {flag(name): name for name in (*FLAGS, *READING, *SIDE_TABLES, *_OTHERS)}
+
+
+def for_python(message: str) -> str:
+    """A message with keywords in place of the command's flags."""
+
+    def keyword(found: re.Match[str]) -> str:
+        return f"{_KEYWORDS[found[0]]}=" if found[0] in _KEYWORDS else found[0]
+
+    message = message.replace("run rss-jax forecast SALES --forecasts TABLE", "use forecast_frame")
+    message = re.sub(r"--column '(\w+)=([^']*)'", r"column={'\1': '\2'}", message)
+    return re.sub(r"--[a-z-]+", keyword, message).replace("=: ", ": ").replace("= must", " must")
