@@ -52,41 +52,48 @@ def _first_guess(means: np.ndarray, size: np.ndarray, share: np.ndarray) -> np.n
     return means * (size * (1 - share) + amount + np.minimum(size, 1) / 4)
 
 
-def measured(history: History, dates: np.ndarray, means: np.ndarray) -> Errors:
-    """For the forecasts `means`, by item, date and period ahead, with NaN where none was made."""
-    span = min(SPAN, means.shape[-1])
+def measured(
+    history: History, dates: np.ndarray, means: np.ndarray, level_error: np.ndarray | None = None
+) -> Errors:
+    """For the forecasts `means`, by item, date and period of a span, with NaN where none was made.
+
+    A span of one period cannot show a level error, so that must then be given, by item.
+    """
+    span = means.shape[-1]
     sales, known = history.outcomes(dates, span)
-    given = ~np.isnan(means[..., :span])
-    near = np.where(given, means[..., :span], 0)
-    known &= given
-    errors = (sales - near) * known
+    known &= ~np.isnan(means)
+    means = np.nan_to_num(means)
+    errors, complete = (sales - means) * known, known.mean(axis=-1)
     size, share = history.size[:, dates], history.share[:, dates]
+    guess = _first_guess(means, size, share)
 
-    def guesses(mean: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        own = _first_guess(mean, size, share).sum(axis=-1)
-        shared = _USUAL_LEVEL_ERROR**2
-        return own + shared * (mean**2).sum(axis=-1), own + shared * mean.sum(axis=-1) ** 2
+    def expected(squares: np.ndarray, usual: np.ndarray, weight: np.ndarray) -> np.ndarray:
+        """By item and date, the ratio to expect between these squared errors and the usual."""
+        outcome, weight = ratio(squares, usual), weight * (usual > 0)
+        return _regressed(history, dates, means.mean(axis=-1), outcome, weight, span)
 
-    whole = known.sum(axis=-1) / span
-    squares = (errors**2).sum(axis=-1), errors.sum(axis=-1) ** 2
-    weights = whole, whole * (whole > 0.5)
-    single, total = (
-        full
-        * _regressed(
-            history, dates, near.mean(axis=-1), ratio(square, guess), weight * (guess > 0), span
-        )
-        for square, guess, full, weight in zip(
-            squares, guesses(near * known), guesses(near), weights, strict=True
-        )
-    )
-    mean_squares, square_of_total = (near**2).sum(axis=-1), near.sum(axis=-1) ** 2
-    shared = ratio(total - single, square_of_total - mean_squares, _USUAL_LEVEL_ERROR**2)
+    def of_periods(among: np.ndarray | bool) -> np.ndarray:
+        return ((guess + (_USUAL_LEVEL_ERROR * means) ** 2) * among).sum(axis=-1)
+
+    def of_total(among: np.ndarray | bool) -> np.ndarray:
+        own, mean = (guess * among).sum(axis=-1), (means * among).sum(axis=-1)
+        return own + (_USUAL_LEVEL_ERROR * mean) ** 2
+
+    scale = expected((errors**2).sum(axis=-1), of_periods(known), complete)
+    single, mean_squares = scale * of_periods(True), (means**2).sum(axis=-1)
+    if level_error is None:
+        weight = np.where(complete > 0.5, complete, 0)
+        total = scale * expected(errors.sum(axis=-1) ** 2, scale * of_total(known), weight)
+        across = means.sum(axis=-1) ** 2 - mean_squares
+        shared = ratio(total * of_total(True) - single, across, _USUAL_LEVEL_ERROR**2)
+    else:
+        shared = level_error[:, None] ** 2
+    relative = ratio(single, mean_squares)
     # However good its past forecasts were, a level is known no better than the mean of its history.
-    unsure = ratio(single, mean_squares) / (np.minimum(history.seen[:, dates], 200) + 1)
-    most = np.minimum((1 - _LEAST_OWN_SHARE) * ratio(single, mean_squares), _MOST_LEVEL_ERROR**2)
-    shared = np.minimum(np.maximum(shared, unsure), most)
-    scale = ratio(single - shared * mean_squares, _first_guess(near, size, share).sum(axis=-1), 1)
-    return Errors(size, share, scale, np.sqrt(shared))
+    shared = np.maximum(shared, relative / (history.seen[:, dates] + 1))
+    shared = np.minimum(shared, np.minimum((1 - _LEAST_OWN_SHARE) * relative, _MOST_LEVEL_ERROR**2))
+    own = ratio(single - shared * mean_squares, guess.sum(axis=-1), 1)
+    return Errors(size, share, own, np.sqrt(shared))
 
 
 def _regressed(

@@ -7,14 +7,13 @@ import numpy as np
 
 from rss_jax.forecasting import errors, shape
 from rss_jax.forecasting.history import History
-from rss_jax.forecasting.means import blended
+from rss_jax.forecasting.means import LONGEST_LEAD, blended
 from rss_jax.forecasting.shape import LEVELS
 from rss_jax.model.demand.base import Demand
 from rss_jax.model.demand.parametric import MatchedCounts
 from rss_jax.model.demand.quantiles import Quantiles
 
 _PAST_DATES = 104  # The most on which the built-in forecast is tried.
-_SEASONAL_REACH = 26
 
 
 class PastMeans(NamedTuple):
@@ -54,47 +53,21 @@ def forecast(
     `means` replaces the built-in means. The errors are those of `past`, or of the built-in means.
     """
     ahead = max(periods, errors.SPAN)
-    known = History.of(history, ahead + _SEASONAL_REACH, season)
-    today = known.periods
-    dates = np.arange(max(today - _PAST_DATES, 0), today + 1)
+    known = History.of(history, max(ahead, LONGEST_LEAD), season)
+    dates = np.arange(max(known.periods - _PAST_DATES, 0), known.periods + 1)
     tried, coming = blended(known, dates, errors.SPAN, ahead)
-    if past is not None:
-        earlier = past.dates < today
-        dates = np.append(past.dates[earlier], today)
-        tried = _with_periods(past.means[:, earlier], errors.SPAN)
-    else:
-        tried = tried[:, :-1]
     if means is not None:
-        coming = means
-    tried = np.concatenate([tried, _with_periods(coming, errors.SPAN)[:, None]], axis=1)
+        coming = np.pad(means, ((0, 0), (0, ahead - periods)), mode="edge")
+        tried[:, -1] = coming[:, : errors.SPAN]
+    if past is None or not (earlier := past.dates < known.periods).any():
+        found = errors.measured(known, dates, tried)
+    else:
+        span = min(past.means.shape[-1], errors.SPAN)
+        stand_in = errors.measured(known, dates, tried).level_error[:, -1] if span == 1 else None
+        dates = np.append(past.dates[earlier], known.periods)
+        tried = np.concatenate([past.means[:, earlier, :span], coming[:, None, :span]], axis=1)
+        found = errors.measured(known, dates, tried, stand_in)
     coming = coming[:, :periods]
-    found = errors.measured(known, dates, tried)
     sd = np.sqrt(found.variance(coming))
-    return Forecast(
-        coming,
-        sd,
-        shape.quantiles(known, dates, tried, found, coming, sd),
-        found.level_error[:, -1],
-    )
-
-
-def _with_periods(means: np.ndarray, periods: int) -> np.ndarray:
-    missing = max(periods - means.shape[-1], 0)
-    widths = [(0, 0)] * (means.ndim - 1) + [(0, missing)]
-    return np.pad(means[..., :periods], widths, constant_values=np.nan)
-
-
-class Held(NamedTuple):
-    """The share of totals over `span` periods that passed their `level` quantile."""
-
-    span: int
-    level: float
-    expected: float  # below 1 - level, since a total in whole units often equals its quantile
-    observed: float
-    cases: int
-
-
-def intervals_held(
-    history: np.ndarray, season: int | None = None, past: PastMeans | None = None
-) -> list[Held]:
-    return []
+    quantiles = shape.quantiles(known, dates, tried, found, coming, sd)
+    return Forecast(coming, sd, quantiles, found.level_error[:, -1])

@@ -18,6 +18,7 @@ _DEFAULT = np.array([0.15, 0.15, 0.2, 0.3, 0.2, 0.05])
 _OPENING_GAPS = 3
 _DEFAULT_WITHIN = 0.15  # How far a weight is expected to lie from its default.
 _LEADS = (0, 1, 3, 7, 13)  # Periods ahead between which one blend serves. The last serves on.
+LONGEST_LEAD = _LEADS[-1]
 # Neighbouring dates share their errors, and so do items. This many cases, times the root of the
 # number of items, count as one.
 _OVERLAP = 6
@@ -29,8 +30,8 @@ def blended(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Means by item, date and period for `span` periods, and the last date's for `ahead`."""
     levels, kinds = _levels(history)[:, dates], history.kind[:, dates]
-    sales, known = history.outcomes(dates, _LEADS[-1])
-    index = history.index[:, dates[:, None] + np.arange(_LEADS[-1])]
+    sales, known = history.outcomes(dates, LONGEST_LEAD)
+    index = history.index[:, dates[:, None] + np.arange(LONGEST_LEAD)]
     recent = 0.5 ** ((history.periods - dates) / _MEMORY)
     usual, size = levels @ _DEFAULT, history.size[:, dates]
     means, overlap = np.empty(index.shape), _OVERLAP * np.sqrt(len(kinds))
@@ -44,7 +45,7 @@ def blended(
             blend = _fitted(levels[alike], rate[alike], weight[alike], overlap)
             means[alike, first:last] = (levels[alike] @ blend)[:, None]
     leads = np.arange(ahead)
-    coming = means[:, -1, np.minimum(leads, _LEADS[-1] - 1)] * history.index[:, dates[-1] + leads]
+    coming = means[:, -1, np.minimum(leads, LONGEST_LEAD - 1)] * history.index[:, dates[-1] + leads]
     return means[..., :span] * index[..., :span], coming
 
 

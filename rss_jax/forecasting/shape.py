@@ -28,8 +28,8 @@ def quantiles(
     spread: np.ndarray,
 ) -> np.ndarray:
     """For the coming means, by item, period and level. NaN where they would gain nothing."""
-    sales, known = history.outcomes(dates, _LEADS)
     mean = means[..., :_LEADS]
+    sales, known = history.outcomes(dates, mean.shape[-1])
     sd = np.sqrt(errors.variance(mean) + (errors.level_error[..., None] * mean) ** 2)
     size = history.size[:, dates]
     counted = size >= _FEWEST_UNITS * _units(history.sales)[:, None]
