@@ -71,7 +71,7 @@ class Ledger:
         self.promised += wanted[under].sum()
         self.overdue += (self.unmet[:, date] - allowed)[under].sum()
 
-    def behind(self, date: int) -> float:
+    def service_debt(self, date: int) -> float:
         """The fill rate promised less that delivered, over all items, times the periods so far."""
         return self.overdue * date / max(self.promised, 1)
 

@@ -33,7 +33,9 @@ def replay(
 
     def decide(name: str, date: int, items: np.ndarray, ahead: Batch) -> rules.Decision:
         if name == "rss":
-            aim = steered(ahead.fill_rate, ledgers[name].behind(date) if settings.steer else 0)
+            aim = steered(
+                ahead.fill_rate, ledgers[name].service_debt(date) if settings.steer else 0
+            )
             return rules.resolved(replace(ahead, fill_rate=aim), settings.method)
         if name == "eoq":
             return rules.reorder_point(ahead, settings.service_level)

@@ -25,7 +25,7 @@ _DEFAULT_WEIGHT = 20  # In cases.
 _FARTHEST, _FARTHEST_OWN = 16, 6
 _USUAL_SPREAD, _USUAL_LEVEL_ERROR = 0.4, 0.2  # Relative to the mean.
 _MOST_LEVEL_ERROR = 1.5
-_LEAST_OWN_SHARE = 0.3  # Of a period's variance, that is not put down to the level.
+_LEAST_OWN_SHARE = 0.1  # Of a period's variance, that is not put down to the level.
 
 
 class Errors(NamedTuple):

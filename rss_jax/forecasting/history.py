@@ -8,7 +8,8 @@ from rss_jax.forecasting.averages import decayed, ratio
 from rss_jax.forecasting.seasons import seasonal_index
 
 # Items are fitted together with others of their kind on that date.
-UNSOLD, RARE, INTERMITTENT, STEADY, ERRATIC = KINDS = range(5)
+# Nothing is known of a new item, while an unsold one has been on sale.
+NEW, UNSOLD, RARE, INTERMITTENT, STEADY, ERRATIC = KINDS = range(6)
 
 _MEMORY = 26  # The half-life, in periods, of what describes an item.
 _RARE_BELOW, _INTERMITTENT_BELOW = 0.3, 0.85  # The share of periods with a sale.
@@ -42,14 +43,14 @@ class History:
         change = both * np.abs(np.diff(level, axis=1, prepend=0))
         steady = decayed(change, _MEMORY) < _STEADY_BELOW * decayed(both * level, _MEMORY)
         # One further period without a sale keeps a lone first sale from looking regular.
-        share = times / (periods + 0.5)
+        share, seen = times / (periods + 0.5), decayed(known, np.inf)
         kind = np.select(
-            [times == 0, share < _RARE_BELOW, share < _INTERMITTENT_BELOW, steady],
-            [UNSOLD, RARE, INTERMITTENT, STEADY],
+            [seen == 0, times == 0, share < _RARE_BELOW, share < _INTERMITTENT_BELOW, steady],
+            [NEW, UNSOLD, RARE, INTERMITTENT, STEADY],
             ERRATIC,
         )
-        size = np.where(kind == UNSOLD, _first_sale(sales), size)
-        return cls(sales, known, index, kind, size, share, decayed(known, np.inf))
+        size = np.where(times == 0, _first_sale(sales), size)
+        return cls(sales, known, index, kind, size, share, seen)
 
     @property
     def periods(self) -> int:

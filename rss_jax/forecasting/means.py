@@ -10,11 +10,12 @@ from itertools import pairwise
 import numpy as np
 
 from rss_jax.forecasting.averages import decayed, ratio
-from rss_jax.forecasting.history import KINDS, UNSOLD, History
+from rss_jax.forecasting.history import KINDS, NEW, UNSOLD, History
 
 _HALF_LIVES = (1, 3, 9, 27)
 # The weights before any evidence: of those four, the mean since the first sale, and a constant.
 _DEFAULT = np.array([0.15, 0.15, 0.2, 0.3, 0.2, 0.05])
+_UNTRIED_RATE, _LARGEST_START = 0.05, 5
 _OPENING_GAPS = 3
 _DEFAULT_WITHIN = 0.15  # How far a weight is expected to lie from its default.
 _LEADS = (0, 1, 3, 7, 13)  # Periods ahead between which one blend serves. The last serves on.
@@ -42,8 +43,13 @@ def blended(
         weight = recent * ratio(exposure, usual * np.sqrt(size))
         for kind in KINDS:
             alike = kinds == kind
-            blend = _fitted(levels[alike], rate[alike], weight[alike], overlap)
-            means[alike, first:last] = (levels[alike] @ blend)[:, None]
+            if kind in (NEW, UNSOLD):
+                level = size[alike] * _first_rate(
+                    rate[alike] / size[alike], (recent * exposure)[alike]
+                )
+            else:
+                level = levels[alike] @ _fitted(levels[alike], rate[alike], weight[alike], overlap)
+            means[alike, first:last] = level[:, None]
     leads = np.arange(ahead)
     coming = means[:, -1, np.minimum(leads, LONGEST_LEAD - 1)] * history.index[:, dates[-1] + leads]
     return means[..., :span] * index[..., :span], coming
@@ -64,10 +70,15 @@ def _levels(history: History) -> np.ndarray:
         levels.append(ratio(decayed(sales, life), decayed(exposure * begun, life) + before))
     before = np.minimum(decayed(exposure * ~begun, np.inf), np.minimum(likely, 2))
     levels.append(ratio(decayed(sales, np.inf), decayed(exposure * begun, np.inf) + before))
-    # A further sale, spread over the periods known. It gives an unsold item its chance.
-    waited = np.where(history.kind == UNSOLD, np.sqrt(history.seen), history.seen)
-    levels.append(history.size / (np.minimum(waited, _MEMORY) + 1))
+    # A further sale, spread over the periods known.
+    levels.append(history.size / (np.minimum(history.seen, _MEMORY) + 1))
     return np.stack(levels, axis=-1)
+
+
+def _first_rate(rate: np.ndarray, weight: np.ndarray) -> float:
+    """What items without a sale went on to sell in a period, counted in typical first sales."""
+    sold = weight @ np.minimum(rate, _LARGEST_START)
+    return (sold + _UNTRIED_RATE * _OVERLAP) / (weight.sum() + _OVERLAP)
 
 
 def _fitted(levels: np.ndarray, rate: np.ndarray, weight: np.ndarray, overlap: float) -> np.ndarray:

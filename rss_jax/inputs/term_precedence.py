@@ -16,6 +16,7 @@ from rss_jax.inputs.forecast.distributions import Part
 from rss_jax.inputs.periods.lengths import DAYS
 from rss_jax.inputs.terms import COLUMNS, DURATIONS, RIVALS, ROUNDING, shown_default
 from rss_jax.model.problem import PACK_ROUNDINGS
+from rss_jax.model.steering import steered
 
 _CALENDAR = ("review_interval", "can_review", "must_review")
 
@@ -91,6 +92,8 @@ class Sources:
             )
         if ROUNDING in self.defaults and "pack_size" not in self._given:
             raise InputError(f"{flag(ROUNDING)} does not apply: no item has a pack_size")
+        if "service_debt" in self._given and "fill_rate" not in self._given:
+            raise InputError("service_debt does not apply: no item has a fill_rate")
         if "holding_rate" in self._given and not {"unit_cost", "holding_cost"} & self._given:
             raise InputError(
                 "a holding_rate is a share of unit_cost, which is not given. Give --column "
@@ -175,6 +178,9 @@ class Sources:
         rate = values.pop("holding_rate")
         if not np.isnan(rate).all():
             values["holding_cost"] = self._holding_cost(part, rate, values)
+        debt = values.pop("service_debt")
+        if not np.isnan(debt).all():
+            values["fill_rate"] = self._steered(part, values["fill_rate"], debt)
         calendar = [values.pop(name) for name in _CALENDAR]
         if self.due is not None:
             values["open_orders"] = self.due[part.cells]
@@ -248,6 +254,17 @@ class Sources:
         )
         cost = np.where(np.isnan(own), implied, own)
         return cost[:, 0] if cost.shape[1] == 1 else cost
+
+    def _steered(self, part: Part, promised: np.ndarray, debt: np.ndarray) -> np.ndarray:
+        aim = steered(promised, np.nan_to_num(debt))
+        self.findings.mark(
+            part.items,
+            abs(aim - promised) > 1e-9,
+            lambda at: (
+                f"For its service_debt, it aims at {aim[at]:.1%} and not {promised[at]:.1%}."
+            ),
+        )
+        return aim
 
     def _with_undated(self, part: Part, values: dict[str, Any]) -> np.ndarray:
         """An order that was placed before today arrives no later than one that is placed today."""

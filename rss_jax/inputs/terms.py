@@ -1,5 +1,6 @@
 """What the tables and flags can say of an item: the arguments of `Problem`, and its calendar."""
 
+from rss_jax.model.checks import LARGEST
 from rss_jax.model.problem import PACK_ROUNDINGS, TERMS, Term
 
 ROUNDING = "pack_rounding"
@@ -14,6 +15,10 @@ FLAGS: dict[str, Term] = TERMS | {
         low=1,
     ),
     "holding_rate": Term("holding cost as a share of the unit cost a year, such as 25%", high=1),
+    "service_debt": Term(
+        "the fill rate promised less that delivered, times the periods so far; to be made up",
+        low=-LARGEST,
+    ),
 }
 """The terms that have a flag, and a keyword of `solve_frame`."""
 

@@ -1,0 +1,121 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from rss_jax.forecasting.forecast import PastMeans, forecast
+from rss_jax.forecasting.intervals import intervals_held
+from rss_jax.forecasting.shape import LEVELS
+
+
+def counts(rng, mean, dispersion):
+    """Negative binomial, with a variance of `dispersion` times the mean."""
+    return rng.poisson(rng.gamma(mean / (dispersion - 1), dispersion - 1)).astype(float)
+
+
+def test_level_season_and_spread_are_found_despite_gaps():
+    rng = np.random.default_rng(0)
+    mean = rng.uniform(5, 40, (200, 1)) * np.tile([0.5, 1, 1, 1.5], 26)
+    sales = counts(rng, mean, 3)
+    sales[rng.random(sales.shape) < 0.2] = np.nan
+    made = forecast(sales[:, :97], 7, season=4)
+    np.testing.assert_allclose(made.mean.sum(axis=0), mean[:, 97:].sum(axis=0), rtol=0.04)
+    assert np.mean(made.sd**2 / made.mean) == pytest.approx(3, rel=0.12)
+    assert np.median(made.level_error) < 0.12
+    assert np.isnan(made.quantiles).all()
+
+
+def test_each_item_may_have_a_season_of_its_own():
+    rng = np.random.default_rng(0)
+    mean = 1000 * np.tile(rng.uniform(0.2, 2, (30, 12)), 7)
+    made = forecast(rng.poisson(mean)[:, :72] * 1.0, 12, season=12)
+    assert np.abs(made.mean / mean[:, 72:] - 1).mean() < 0.04
+
+
+def test_a_promotion_of_the_whole_catalogue_is_no_season():
+    rng = np.random.default_rng(0)
+    mean = np.full((50, 72), 20.0)
+    mean[:, [5, 21, 26, 43, 52]] *= 4
+    made = forecast(rng.poisson(mean) * 1.0, 12, season=12).mean.sum(axis=0)
+    assert made.max() < 1.15 * made.min()
+
+
+@pytest.mark.parametrize("level_error", [0.1, 0.3, 0.6])
+def test_a_known_error_of_past_forecasts_is_recovered(level_error):
+    rng = np.random.default_rng(0)
+    means = np.broadcast_to(rng.uniform(20, 60, (300, 1, 1)), (300, 12, 6))
+    factor = rng.gamma(level_error**-2, level_error**2, (300, 12, 1))
+    sales = counts(rng, means * factor, 4).reshape(300, 72)
+    past = PastMeans(np.arange(0, 72, 6), means)
+    made = forecast(sales, 6, means=means[:, 0], past=past)
+    assert (made.mean == means[:, 0]).all()
+    assert np.sqrt(np.mean(made.level_error**2)) == pytest.approx(level_error, rel=0.12)
+    assert np.mean(made.sd**2 / made.mean) == pytest.approx(4, rel=0.3)
+
+
+def test_forecasts_that_foresaw_the_peaks_get_a_narrower_spread():
+    rng = np.random.default_rng(0)
+    mean = rng.choice([20.0, 80.0], (100, 46))
+    sales = rng.poisson(mean[:, :40]) * 1.0
+    past = PastMeans(np.arange(40), mean[:, :40, None])
+    made = forecast(sales, 6, means=mean[:, 40:], past=past)
+    variance = made.sd**2 + (made.level_error[:, None] * made.mean) ** 2
+    assert np.mean(variance / made.mean) == pytest.approx(1, rel=0.25)
+    assert np.mean(forecast(sales, 6, means=mean[:, 40:]).sd ** 2 / made.mean) > 10
+
+
+def test_rare_spikes_get_the_quantiles_that_they_have():
+    rng = np.random.default_rng(0)
+    made = forecast(rng.poisson(np.where(rng.random((100, 120)) < 0.04, 400, 40)) * 1.0, 1)
+    shaped = ~np.isnan(made.quantiles[:, 0, 0])
+    assert shaped.mean() > 0.8
+    found = dict(zip(LEVELS, np.median(made.quantiles[shaped, 0], axis=0), strict=True))
+    # The true ones are 40, 50 and 413. A negative binomial would put the second near 140.
+    assert found[0.5] == pytest.approx(40, rel=0.15)
+    assert found[0.9] < 75
+    assert found[0.99] > 300
+
+
+def test_an_unsold_item_gets_what_such_items_went_on_to_sell():
+    rng = np.random.default_rng(0)
+    sales = (rng.random((3000, 30)) < 0.02) * 1.0
+    made = forecast(sales, 3)
+    assert made.mean[~sales.any(axis=1)].mean() == pytest.approx(0.02, rel=0.25)
+
+
+def test_zeros_before_a_launch_do_not_drag_the_level_down():
+    assert forecast(np.array([[0.0] * 40 + [50] * 8]), 1).mean[0, 0] > 45
+
+
+def test_a_short_history_leaves_the_level_in_doubt():
+    sales = np.random.default_rng(0).poisson(4, (200, 60)) * 1.0
+    sales[:100, :-2] = np.nan
+    error = forecast(sales, 4).level_error
+    # The mean of two periods has a relative error of 0.35, and that of sixty 0.06.
+    assert np.median(error[:100]) > 0.25
+    assert np.median(error[100:]) < 0.15
+
+
+@settings(max_examples=60)
+@given(st.integers(0, 2**32))
+def test_any_history_gives_a_forecast_that_can_be_solved(seed):
+    rng = np.random.default_rng(seed)
+    shape = rng.integers(1, 5), rng.choice([0, 1, 2, 5, 13, 60])
+    size = 10.0 ** rng.integers(-2, 8, (shape[0], 1))
+    sales = size * rng.poisson(rng.choice([0, 0.1, 3, 500]), shape) ** rng.choice([1, 0])
+    sales[rng.random(shape) < rng.choice([0, 0.3, 1])] = np.nan
+    made = forecast(np.minimum(sales, 1e7), int(rng.integers(1, 30)), rng.choice([1, 4, 7, 12]))
+    assert sum(len(items) for items, _ in made.demands()) == shape[0]
+    assert ((made.level_error >= 0) & (made.level_error <= 1.5)).all()
+    assert (made.mean <= 10 * np.nanmax(sales, initial=1)).all()
+
+
+def test_intervals_hold_on_steady_sales_and_fail_on_a_surge():
+    rng = np.random.default_rng(0)
+    sales = counts(rng, np.full((300, 40), 12.0), 3)
+    steady = intervals_held(sales)
+    assert {held.span for held in steady} == {1, 4, 8}
+    for held in steady:
+        assert held.observed == pytest.approx(held.expected, abs=0.04)
+    sales[:, 33:] *= 3
+    assert all(held.observed > held.expected + 0.05 for held in intervals_held(sales))
