@@ -13,6 +13,7 @@ import numpy as np
 from rss_jax.common.imports import special
 from rss_jax.model import lots
 from rss_jax.model.batch import Batch
+from rss_jax.model.demand.level.factor import total_moments
 from rss_jax.model.solution import Status
 from rss_jax.solver.solve import solve
 
@@ -108,8 +109,9 @@ def _safe_level(
     Under a fill rate, z leaves the share of a cycle's demand unmet that the target allows.
     """
     covered = np.arange(ahead.periods) < (ahead.lead_time + wait)[:, None]
-    mean, variance = ((moment * covered).sum(axis=1) for moment in ahead.demand.moments())
-    sd = np.sqrt(variance + (ahead.level_error * mean) ** 2)
+    means, variances = ahead.demand.moments()
+    mean, variance = total_moments(means * covered, variances * covered, ahead.level_error)
+    sd = np.sqrt(variance)
     saved = (1 - ahead.backorder_fraction) * ahead.unit_cost[:, 0]
     margin = np.maximum(ahead.shortage_cost[:, 0] - saved, 0)
     balanced = margin / np.maximum(margin + ahead.holding_cost[:, 0] * cycle, 1e-100)
