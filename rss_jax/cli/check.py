@@ -21,6 +21,9 @@ _WORST_SHOWN = 3
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     shared_flags.add_input_arguments(parser)
+    shared_flags.refuse_suppliers(
+        parser, "check takes items one by one. Read the gap in `solve --supplier-summary`."
+    )
     group = parser.add_argument_group("checking")
     group.add_argument(
         "--method",

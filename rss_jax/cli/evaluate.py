@@ -15,6 +15,11 @@ if TYPE_CHECKING:
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     shared_flags.add_input_arguments(parser)
+    shared_flags.refuse_suppliers(
+        parser,
+        "evaluate costs each item alone. `solve --supplier-summary` gives the saving from ordering "
+        "together.",
+    )
     shared_flags.add_method_arguments(parser)
     parser.add_argument(
         "--policy",

@@ -16,6 +16,9 @@ from rss_jax.model.problem import PACK_ROUNDINGS
 if TYPE_CHECKING:
     from rss_jax.inputs.catalogue import Catalogue, Settings
 
+SUPPLIERS_HELP = "a table with a row for each supplier: order_cost, min_value, its items' terms"
+_TABLES = (*SIDE_TABLES, "suppliers")
+
 
 def add_input_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
@@ -29,6 +32,17 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
         parser.add_argument(flag(role), metavar="TABLE", help=meaning)
     add_term_arguments(parser, FLAGS)
     add_reading_arguments(parser, READING)
+
+
+def refuse_suppliers(parser: argparse.ArgumentParser, reason: str) -> None:
+    """For a command that takes items one by one: say why, and not only "unrecognized"."""
+
+    class Refusal(argparse.Action):
+        def __call__(self, *_: Any) -> None:  # type: ignore[override]
+            parser.error(f"{self.option_strings[0]} does not apply: {reason}")
+
+    for name in ("--suppliers", "--budget"):
+        parser.add_argument(name, action=Refusal, help=argparse.SUPPRESS)
 
 
 def add_term_arguments(parser: argparse.ArgumentParser, names: Iterable[str]) -> None:
@@ -77,7 +91,7 @@ def method_options(arguments: argparse.Namespace) -> dict[str, Any]:
 
 
 def input_sources(arguments: argparse.Namespace) -> list[str]:
-    return [*arguments.forecast, *_given(arguments, SIDE_TABLES).values()]
+    return [*arguments.forecast, *_given(arguments, _TABLES).values()]
 
 
 def require_one_stream(sources: list[str]) -> None:
@@ -92,7 +106,7 @@ def reading_options(arguments: argparse.Namespace) -> Reading:
 
 
 def load_catalogue(
-    arguments: argparse.Namespace, settings: "Settings | None" = None
+    arguments: argparse.Namespace, settings: "Settings | None" = None, valued: bool = False
 ) -> "Catalogue":
     """Read the tables and say how they were read. Raises unless some item can be solved."""
     from rss_jax.inputs.catalogue import build_catalogue
@@ -103,11 +117,17 @@ def load_catalogue(
     forecast = read_table(arguments.forecast, "forecast", reading.encoding)
     tables: dict[str, Any] = {
         role: read_table([source], role, reading.encoding)
-        for role, source in _given(arguments, SIDE_TABLES).items()
+        for role, source in _given(arguments, _TABLES).items()
     }
     flags = _given(arguments, FLAGS)
     catalogue = build_catalogue(
-        forecast, defaults=flags, reading=reading, settings=settings, **tables
+        forecast,
+        defaults=flags,
+        reading=reading,
+        settings=settings,
+        budget=arguments.budget,
+        valued=valued,
+        **tables,
     )
     for note in catalogue.findings.notes:
         say(note)

@@ -29,6 +29,7 @@ from rss_jax.inputs.orders.open_orders import Due, units_due
 from rss_jax.inputs.periods.lengths import DAYS, own_days
 from rss_jax.inputs.periods.locating import Horizon
 from rss_jax.inputs.problems import posed
+from rss_jax.inputs.steps import in_units
 from rss_jax.inputs.suppliers.names import Describing, Naming, namings
 from rss_jax.inputs.suppliers.purchasing import Purchasing, purchasing, todays_prices
 from rss_jax.inputs.suppliers.table import read_suppliers
@@ -79,6 +80,26 @@ class Catalogue:
 
     def __len__(self) -> int:
         return len(self.ids)
+
+    def quantities(
+        self, items: np.ndarray, counts: np.ndarray, missing: np.ndarray | None = None
+    ) -> pa.Array:
+        """A column in the user's unit, from these items' `counts` of steps, where NaN is missing.
+
+        It holds whole numbers unless some item has decimals.
+        """
+        missing = np.isnan(counts) if missing is None else missing
+        if self.has_decimals:
+            return pa.array(in_units(counts, self.steps[items]), mask=missing)
+        return pa.array(np.ascontiguousarray(counts), mask=missing).cast(pa.int64())
+
+    def starts(self) -> np.ndarray:
+        """By item, the periods from today to its first. Today is the earliest first period."""
+        plan, first = self.horizon.plan, np.full(len(self), np.nan)
+        for group in self.groups:
+            first[group.items] = plan.line.positions[group.periods[:, 0]]
+        later = np.nan_to_num(first - np.fmin.reduce(first)) / plan.step
+        return np.where(later > 0.9, later.round(), 0).astype(np.int64)
 
     def require_items(self) -> None:
         """Raise if there is nothing at all to solve, unless other partitions may have."""

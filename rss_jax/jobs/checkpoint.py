@@ -20,7 +20,7 @@ from rss_jax.common.errors import InputError
 from rss_jax.common.wording import counted, flag
 from rss_jax.files.write import draft_of, reported, write_whole
 from rss_jax.inputs.catalogue import Catalogue
-from rss_jax.jobs.partitions import FIGURES, RULES, Answers, Partition, in_float64
+from rss_jax.jobs.partitions import Answers, Partition, in_float64
 from rss_jax.model.options import Options
 
 FORMAT = 1
@@ -56,6 +56,7 @@ class Checkpoint:
             "version": __version__,
             "float64": in_float64(),
             **{name: getattr(options, name) for name in _OPTIONS},
+            "budget": catalogue.purchasing and catalogue.purchasing.budget,
             "inputs": _digest(catalogue, parts),
         }
         files = self._files(_PART)
@@ -106,7 +107,7 @@ class Checkpoint:
             with open(file, "rb") as stream, np.lib.npyio.NpzFile(stream) as stored:
                 self._require_same(json.loads(str(stored["run"])))
                 if stored.zip is None or stored.zip.testzip() is None:
-                    answers = {name: stored[name] for name in ("status", *RULES, *FIGURES)}
+                    answers = {x: stored[x] for x in stored.files if x not in ("run", "number")}
                     return int(stored["number"]), answers
         except InputError:
             raise
@@ -130,10 +131,12 @@ def _digest(catalogue: Catalogue, parts: Sequence[Partition]) -> str:
     """A hash of what was read rather than of the files, which may have been a pipe."""
     digest = hashlib.sha256()
     digest.update(json.dumps([catalogue.keys.ids, catalogue.horizon.plan.texts]).encode())
-    for part in parts:
-        demand, terms = part.task()
+    if parts and (suppliers := parts[0].suppliers) is not None:
+        digest.update(json.dumps([list(term) for term in suppliers]).encode())
+    for piece in (piece for part in parts for piece in part.pieces):
+        demand, terms, buying = piece.inputs()
         arrays = terms | {f"demand {f.name}": getattr(demand, f.name) for f in fields(demand)}
-        arrays |= {"items": part.items, "periods": part.group.periods[part.span]}
+        arrays |= {"items": piece.items, "periods": piece.periods} | buying
         for name, array in arrays.items():
             digest.update(f"{type(demand).__name__} {name} {array.dtype} {array.shape}".encode())
             digest.update(array.tobytes())

@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from rss_jax.inputs.catalogue import Catalogue
 from rss_jax.inputs.present_policy import Present
-from rss_jax.jobs.solve import Solved, quantities
+from rss_jax.jobs.solve import Solved
 from rss_jax.model import lots
 from rss_jax.model.batch import Batch
 from rss_jax.model.evaluation import paid_ahead
@@ -58,7 +58,7 @@ def compared(catalogue: Catalogue, rule: Present, solved: Solved) -> pa.Table:
 
     columns = {"item": catalogue.ids, "status": statuses}
     columns |= {name: pa.array(values, from_pandas=True) for name, values in present.items()}
-    columns["order_now"] = quantities(catalogue, np.arange(len(catalogue)), present["order_now"])
+    columns["order_now"] = catalogue.quantities(np.arange(len(catalogue)), present["order_now"])
     columns |= {f"new_{name}": solved.summary[name] for name in _FIGURES}
     columns |= {name: pa.array(values, from_pandas=True) for name, values in savings.items()}
     return pa.table(columns | {"message": messages})

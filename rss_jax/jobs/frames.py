@@ -24,7 +24,8 @@ from rss_jax.jobs.partitions import RULES, run_here
 from rss_jax.jobs.solve import Solved, solve_catalogue
 from rss_jax.model.options import Options
 
-_KEYWORDS = {flag(name): name for name in (*FLAGS, *READING, *SIDE_TABLES)}
+_JOINT = ("suppliers", "budget")
+_KEYWORDS = {flag(name): name for name in (*FLAGS, *READING, *SIDE_TABLES, *_JOINT)}
 _LEVELS = ["reorder_level", "order_up_to"]
 _WHOLE = (*RULES, "order_now")
 _JOINED = pa.schema(
@@ -45,12 +46,14 @@ _WITH_DECIMALS = pa.schema(
 class Frames:
     """The `policies` and `summary` tables, and `notes` on how the input was read.
 
-    It unpacks as `policies, summary`.
+    It unpacks as `policies, summary`. The other two tables are None unless they apply.
     """
 
     policies: Any
     summary: Any
     notes: list[str]
+    purchase_orders: Any = None
+    supplier_summary: Any = None
 
     def __iter__(self) -> Any:
         return iter((self.policies, self.summary))
@@ -67,6 +70,9 @@ def solve_frame(
     time_limit: float | None = None,
     progress: Callable[[int], object] | None = None,
     client: Any = None,
+    suppliers: Any = None,
+    budget: float | None = None,
+    purchase_orders: bool = False,
     **keywords: Any,
 ) -> Frames:
     """Do what `rss-jax solve` does, and return frames of the same kind as `forecast`.
@@ -76,6 +82,9 @@ def solve_frame(
     `order_cost=50`, and ways of reading such as `model="AutoETS"`. Ids and periods keep their
     types. An item that cannot be solved raises a warning, and the summary gives the cause.
 
+    With `suppliers` or a `budget`, as in docs/suppliers.md, the result has today's
+    `purchase_orders`. The argument of that name asks for them without either.
+
     With a Dask `client`, its workers solve the items. A Dask frame uses the default client, if any.
     """
     Options.checked(method, tolerance, time_limit, progress)
@@ -84,7 +93,8 @@ def solve_frame(
     runner = run_here if client is None else cluster.runner_on(client)
     tables = {"items": items, "open_orders": open_orders, "closed": closed}
     _require_known("solve_frame", keywords)
-    catalogue = _catalogue(forecast, tables, keywords)
+    tables["suppliers"] = suppliers
+    catalogue = _catalogue(forecast, tables, keywords, budget=budget, valued=purchase_orders)
     solved = solve_catalogue(catalogue, method, tolerance, time_limit, progress, runner)
     if solved.failures:
         item, cause = next(iter(solved.failures.items()))
@@ -95,8 +105,16 @@ def solve_frame(
         )
     notes = [for_python(note) for note in catalogue.findings.notes]
     levels, order = ([], []) if catalogue.has_decimals else (_LEVELS, ["order_now"])
-    policies = like(forecast, solved.policies, levels)
-    return Frames(policies, like(forecast, _with_keywords(solved.summary), order), notes)
+    if order and "adjustment" in solved.summary.column_names:
+        order.append("adjustment")
+    orders, by_supplier = solved.purchase_orders, solved.suppliers
+    return Frames(
+        like(forecast, solved.policies, levels),
+        like(forecast, _with_keywords(solved.summary), order),
+        notes,
+        None if orders is None else like(forecast, orders, []),
+        None if by_supplier is None else like(forecast, _with_keywords(by_supplier), []),
+    )
 
 
 def solve_partition(
@@ -125,6 +143,12 @@ def solve_partition(
         forecast, items = items, None
     schema, whole = (_WITH_DECIMALS, ["review"]) if decimals else (_JOINED, list(_WHOLE))
     Options.checked(method, tolerance, time_limit)
+    for name in _JOINT:
+        if keywords.pop(name, None) is not None:
+            raise InputError(
+                f"solve_partition takes no {name}, since it cannot see the items of other "
+                "partitions. Use solve_frame, with client= for a Dask cluster."
+            )
     _require_known("solve_partition", keywords)
     frame = nw.from_native(forecast, pass_through=True)
     if isinstance(frame, nw.DataFrame) and not len(frame):
@@ -158,7 +182,7 @@ def _joined(solved: Solved, schema: pa.Schema) -> pa.Table:
 
 def _require_known(function: str, keywords: Mapping[str, Any]) -> None:
     for name in keywords.keys() - {*FLAGS, *READING}:
-        close = get_close_matches(name, [*FLAGS, *READING, *SIDE_TABLES], 1)
+        close = get_close_matches(name, [*FLAGS, *READING, *SIDE_TABLES, *_JOINT], 1)
         hint = f". Did you mean {close[0]!r}?" if close else ""
         if name in ("can_review", "must_review"):
             hint = ". Give it as a column of the forecast."
@@ -166,7 +190,7 @@ def _require_known(function: str, keywords: Mapping[str, Any]) -> None:
 
 
 def _catalogue(
-    forecast: Any, frames: Mapping[str, Any], keywords: Mapping[str, Any], partial: bool = False
+    forecast: Any, frames: Mapping[str, Any], keywords: Mapping[str, Any], **options: Any
 ) -> Catalogue:
     terms = {name: keywords[name] for name in FLAGS if keywords.get(name) is not None}
     try:
@@ -177,9 +201,7 @@ def _catalogue(
             for role, x in frames.items()
             if x is not None
         }
-        catalogue = build_catalogue(
-            table, defaults=terms, reading=reading, partial=partial, **beside
-        )
+        catalogue = build_catalogue(table, defaults=terms, reading=reading, **options, **beside)
         catalogue.require_items()
     except InputError as error:
         raise InputError(for_python(str(error)), error.faults) from None

@@ -9,9 +9,21 @@ import pyarrow as pa
 from rss_jax.engine.rehearsal import rehearsing
 from rss_jax.inputs.catalogue import Catalogue
 from rss_jax.inputs.items.unmodelled import Plans
-from rss_jax.inputs.steps import in_units
+from rss_jax.inputs.suppliers.purchasing import Purchasing
 from rss_jax.jobs.checkpoint import Checkpoint
-from rss_jax.jobs.partitions import FIGURES, RULES, Answers, Partition, Runner, partitions, run_here
+from rss_jax.jobs.partitions import (
+    FIGURES,
+    RULES,
+    Answers,
+    Partition,
+    Piece,
+    Runner,
+    answers_of,
+    partitions,
+    plans_in,
+    run_here,
+)
+from rss_jax.jobs.purchases import purchase_orders, supplier_summary, with_adjustments
 from rss_jax.model.batch import Batch
 from rss_jax.model.lots import has_lots
 from rss_jax.model.options import Options
@@ -19,6 +31,9 @@ from rss_jax.model.solution import STOPS_EARLY, Status
 from rss_jax.solver.evaluate import course_of
 from rss_jax.solver.routes import solve_batch
 from rss_jax.solver.solve import require_papers_model
+from rss_jax.solver.suppliers.budget import keep_to_budget
+from rss_jax.solver.suppliers.requirements import require_budget
+from rss_jax.solver.suppliers.summary import supplier_results
 
 _ALWAYS = ("expected_cost", "lower_bound", "gap", "expected_demand", "fill_rate", "order_now")
 # These follow the summary's fixed columns, where some item has a use for them.
@@ -26,12 +41,24 @@ _OCCASIONAL = ("shortage_cost", "standard_error")
 
 
 class Solved(NamedTuple):
-    """The result tables, in the catalogue's order, and why each unsolved item failed, by id."""
+    """The result tables, in the catalogue's order, and why each unsolved item failed, by id.
+
+    The last two are there if the catalogue has `purchasing`, and a suppliers table.
+    """
 
     policies: pa.Table
     summary: pa.Table
     failures: dict[str, str]
     paid_ahead: np.ndarray  # by item, for comparing with another policy
+    purchase_orders: pa.Table | None = None
+    suppliers: pa.Table | None = None
+
+    @property
+    def cost(self) -> float:
+        """The expected cost of all that was solved, with what its suppliers charge for orders."""
+        costs = self.summary["expected_cost"].to_pylist()
+        costs += [] if self.suppliers is None else self.suppliers["shared_cost"].to_pylist()
+        return sum(filter(None, costs))
 
 
 def for_method(catalogue: Catalogue, method: str) -> Catalogue:
@@ -54,42 +81,90 @@ def solve_catalogue(
 ) -> Solved:
     """Solve every item with these options of `solve`. The time limit is for them all."""
     options = Options.checked(method, tolerance, time_limit, progress)
+    buying = catalogue.purchasing
+    if buying is not None and buying.binds_items:
+        return _solved_together(catalogue, buying, options, runner, checkpoint)
     catalogue = for_method(catalogue, method)
     parts = partitions(catalogue)
+    answers = _answered(catalogue, parts, options, runner, checkpoint)
+    solved = _tables(catalogue, [part.pieces[0] for part in parts], answers)
+    if buying is None:
+        return solved
+    return solved._replace(purchase_orders=purchase_orders(catalogue, buying, solved.summary))
+
+
+def _solved_together(
+    catalogue: Catalogue,
+    buying: Purchasing,
+    options: Options,
+    runner: Runner,
+    checkpoint: Checkpoint | None,
+) -> Solved:
+    """Each supplier is solved within one partition. The budget is then spent over them all."""
+    parts = partitions(catalogue)
+    pieces = [piece for part in parts for piece in part.pieces]
+    lines, terms = [piece.lines() for piece in pieces], buying.shared_terms
+    if buying.budget is not None:
+        require_budget(lines, terms, buying.budget)
+    stored = _answered(catalogue, parts, options, runner, checkpoint)
+    plans = [each for pair in zip(parts, stored, strict=True) for each in plans_in(*pair)]
+    if buying.budget is not None:
+        plans = keep_to_budget(lines, plans, terms, buying.budget, options.quiet())
+
+    pairs = zip(lines, plans, strict=True)
+    answers = [answers_of(own.batch, plan.results, options.method) for own, plan in pairs]
+    solved = _tables(catalogue, pieces, answers)
+    summary = with_adjustments(catalogue, buying, solved.summary, [x.items for x in pieces], plans)
+    suppliers = None
+    if buying.joint:
+        results = supplier_results(lines, plans, terms)
+        suppliers = supplier_summary(catalogue, buying, summary, results)
+    orders = purchase_orders(catalogue, buying, summary)
+    return solved._replace(summary=summary, purchase_orders=orders, suppliers=suppliers)
+
+
+def _answered(
+    catalogue: Catalogue,
+    parts: list[Partition],
+    options: Options,
+    runner: Runner,
+    checkpoint: Checkpoint | None,
+) -> list[Answers]:
+    """For each partition, from the checkpoint or else from the runner."""
     done = {} if checkpoint is None else checkpoint.begin(catalogue, parts, options)
     if done:
         options.progress(sum(len(parts[number].items) for number in done))
     pending = [part for part in parts if part.number not in done]
-    cells = sum(part.group.periods[part.span].size for part in pending)
-    with rehearsing(lambda: _evaluate_first_policies(pending[0], method), cells):
+    cells = sum(piece.periods.size for part in pending for piece in part.pieces)
+    with rehearsing(lambda: _evaluate_first_policies(pending[0], options.method), cells):
         for part, answers in runner(pending, options):
             if checkpoint is not None:
                 checkpoint.save(part.number, answers)
             done[part.number] = answers
-    return _tables(catalogue, [(part, done[part.number]) for part in parts])
+    return [done[part.number] for part in parts]
 
 
 def _evaluate_first_policies(part: Partition, method: str) -> None:
     """The heuristic's policies are ready early, and are evaluated by much the same kernel."""
-    batch = part.batch[part.span]
+    batch = part.pieces[0].batch
     tuned = has_lots(batch) | batch.has_target | batch.approximate
-    if method in ("auto", "optimal") and not tuned.any():
+    if method in ("auto", "optimal") and not tuned.any() and part.suppliers is None:
         course_of(batch, solve_batch(batch, Options("heuristic")).rules)
 
 
-def _tables(catalogue: Catalogue, finished: list[tuple[Partition, Answers]]) -> Solved:
+def _tables(catalogue: Catalogue, pieces: list[Piece], answered: list[Answers]) -> Solved:
     statuses = np.full(len(catalogue), Status.INVALID.value)
     figures = {name: np.full(len(catalogue), np.nan) for name in FIGURES}
     wanted, rules = set(), [np.zeros((5, 0), np.int64)]
-    for part, answers in finished:
-        statuses[part.items] = answers["status"]
+    for piece, answers in zip(pieces, answered, strict=True):
+        statuses[piece.items] = answers["status"]
         for name, values in figures.items():
-            values[part.items] = answers[name]
-        rules.append(_rules(part, answers))
-        _add_caveats(catalogue, part, answers)
-        if part.batch.has_target.any():
+            values[piece.items] = answers[name]
+        rules.append(_rules(piece, answers))
+        _add_caveats(catalogue, piece, answers)
+        if piece.whole.has_target.any():
             wanted.add("shortage_cost")
-        if part.batch.approximate.any():
+        if piece.whole.approximate.any():
             wanted.add("standard_error")
 
     results = [Status(code) for code in statuses]
@@ -98,7 +173,7 @@ def _tables(catalogue: Catalogue, finished: list[tuple[Partition, Answers]]) -> 
     figures["expected_demand"] *= catalogue.steps
     figures["shortage_cost"] /= catalogue.steps
     columns = {name: pa.array(values, mask=np.isnan(values)) for name, values in figures.items()}
-    columns["order_now"] = quantities(catalogue, np.arange(len(catalogue)), figures["order_now"])
+    columns["order_now"] = catalogue.quantities(np.arange(len(catalogue)), figures["order_now"])
     summary = {"item": catalogue.ids, "status": list(map(str, results))}
     summary |= {name: columns[name] for name in _ALWAYS} | {"message": messages}
     return Solved(
@@ -109,28 +184,15 @@ def _tables(catalogue: Catalogue, finished: list[tuple[Partition, Answers]]) -> 
     )
 
 
-def quantities(
-    catalogue: Catalogue, items: np.ndarray, counts: np.ndarray, missing: np.ndarray | None = None
-) -> pa.Array:
-    """A column in the user's unit, from these items' `counts` of steps, where NaN is missing.
-
-    It holds whole numbers unless some item of the catalogue has decimals.
-    """
-    missing = np.isnan(counts) if missing is None else missing
-    if catalogue.has_decimals:
-        return pa.array(in_units(counts, catalogue.steps[items]), mask=missing)
-    return pa.array(np.ascontiguousarray(counts), mask=missing).cast(pa.int64())
-
-
-def _add_caveats(catalogue: Catalogue, part: Partition, answers: Answers) -> None:
+def _add_caveats(catalogue: Catalogue, piece: Piece, answers: Answers) -> None:
     """Mark the items whose plans go against a column that is not modelled."""
     ok = np.array([Status(code).ok for code in answers["status"]])
     for caveat in catalogue.caveats:
-        if len(chosen := np.flatnonzero(ok & caveat.concerned[part.items])):
-            items = part.items[chosen]
+        if len(chosen := np.flatnonzero(ok & caveat.concerned[piece.items])):
+            items = piece.items[chosen]
             review, low, high = (answers[name][chosen] for name in RULES)
             order, rate = answers["order_now"][chosen], answers["fill_rate"][chosen]
-            batch = part.batch[part.span][chosen]
+            batch = piece.batch[chosen]
             plans = Plans(items, batch, (review, low, high), order, rate, catalogue.steps[items])
             for item in items[caveat.holds(plans)].tolist():
                 catalogue.findings.remark(item, caveat.text(item))
@@ -146,10 +208,10 @@ def _message(status: Status, stops_early: bool, catalogue: Catalogue, item: int)
     )
 
 
-def _rules(part: Partition, answers: Answers) -> np.ndarray:
+def _rules(piece: Piece, answers: Answers) -> np.ndarray:
     ok = np.array([Status(code).ok for code in answers["status"]])
-    periods = part.group.periods[part.span]
-    items = np.broadcast_to(part.items[:, None], periods.shape)
+    periods = piece.periods
+    items = np.broadcast_to(piece.items[:, None], periods.shape)
     columns = (items, periods, *(answers[name] for name in RULES))
     return np.stack([column[ok].ravel() for column in columns])
 
@@ -161,7 +223,7 @@ def _policies(catalogue: Catalogue, rules: np.ndarray) -> pa.Table:
             "item": catalogue.ids.take(items),
             "period": catalogue.labels.take(periods),
             "review": np.ascontiguousarray(review),
-            "reorder_level": quantities(catalogue, items, low, review == 0),
-            "order_up_to": quantities(catalogue, items, high, review == 0),
+            "reorder_level": catalogue.quantities(items, low, review == 0),
+            "order_up_to": catalogue.quantities(items, high, review == 0),
         }
     )

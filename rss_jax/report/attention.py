@@ -25,6 +25,7 @@ class Reason(Enum):
     RUNS_OUT = "Runs out"
     BACKLOG = "Backlog"
     TARGET_MISSED = "Target missed"
+    CUT = "Order cut"
     STOPS_EARLY = "Stops buying"
     LOW_SERVICE = "Low fill rate"
     OVERSTOCK = "Overstock"
@@ -44,7 +45,7 @@ def concerns(
     summary: pa.Table, findings: Findings, outlooks: Sequence[Outlook], labels: Sequence[str]
 ) -> list[Concern]:
     """By urgency, and for each reason the items with the highest expected cost first."""
-    found = list(_of_summary(summary, findings))
+    found = [*_of_summary(summary, findings), *_of_cuts(summary)]
     for outlook in outlooks:
         found += _of_stock(outlook, labels)
     cost = np.nan_to_num(column(summary, "expected_cost"))
@@ -75,6 +76,13 @@ def _of_summary(summary: pa.Table, findings: Findings) -> Iterator[Concern]:
             yield Concern(item, Reason.NO_CHART, text)
         if remark := findings.message(item):
             yield Concern(item, Reason.INPUT, remark)
+
+
+def _of_cuts(summary: pa.Table) -> Iterator[Concern]:
+    if "adjustment" in summary.column_names:
+        for item in np.flatnonzero(column(summary, "adjustment") < 0).tolist():
+            first_sentence = summary["message"][item].as_py().partition(". ")[0]
+            yield Concern(item, Reason.CUT, f"{first_sentence.removesuffix('.')}.")
 
 
 def _of_stock(outlook: Outlook, labels: Sequence[str]) -> Iterator[Concern]:

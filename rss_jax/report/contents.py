@@ -12,8 +12,10 @@ import pyarrow as pa
 from rss_jax.engine.shapes import reusing_shapes
 from rss_jax.inputs.catalogue import Catalogue, Group
 from rss_jax.inputs.steps import in_units
+from rss_jax.inputs.suppliers.purchasing import Purchasing
 from rss_jax.model.batch import Batch
 from rss_jax.model.evaluation import COST_PARTS, cost_parts
+from rss_jax.model.options import Options
 from rss_jax.model.solution import Status
 from rss_jax.report.attention import Reason, concerns
 from rss_jax.report.figures import Outlook, column, due_in_time, outlooks, statuses
@@ -22,28 +24,29 @@ from rss_jax.report.subject import has_pipeline, may_order
 BLOCK = 100
 """Items in a block. The page unpacks a block only when one of its charts is opened."""
 
+_ADJUSTED = ("adjustment", "adjustment_cost")
 _GAPS = {"up to 0.1%": 0.001, "0.1% to 1%": 0.01, "1% to 5%": 0.05, "over 5%": np.inf}
 
 
 def contents(
-    catalogue: Catalogue, policies: pa.Table, summary: pa.Table
+    catalogue: Catalogue, policies: pa.Table, summary: pa.Table, suppliers: pa.Table | None = None
 ) -> tuple[dict[str, Any], list[str]]:
     with reusing_shapes():
         groups = list(outlooks(catalogue, policies, summary))
     plan, status = catalogue.horizon.plan, statuses(summary)
     names = ("expected_cost", "lower_bound", "gap", "expected_demand", "fill_rate", "order_now")
     items = {name: column(summary, name) for name in names}
-    start = np.full(len(catalogue), np.nan)
     for each in catalogue.groups:
-        start[each.items] = plan.line.positions[each.periods[:, 0]]
         for name, values in _terms(each, catalogue.steps[each.items]).items():
             items.setdefault(name, np.full(len(catalogue), np.nan))[each.items] = values
     for group in groups:
         for name, values in _reviews(group).items():
             items.setdefault(name, np.full(len(catalogue), np.nan))[group.items] = values
     solved = np.flatnonzero([code.ok for code in status])
-    later = start - start[solved].min(initial=np.inf) > 0.9 * plan.step
-    ordering = items["order_now"] > 0
+    start, ordering, buying = catalogue.starts(), items["order_now"] > 0, catalogue.purchasing
+    if buying is not None:
+        items |= {"unit_cost": buying.prices, "supplier": buying.of_item.astype(float)}
+        items |= {name: column(summary, name) for name in _ADJUSTED if buying.binds_items}
     found = concerns(summary, catalogue.findings, groups, plan.texts)
     rank = {reason: k for k, reason in enumerate(Reason)}
     overview = {
@@ -55,13 +58,17 @@ def contents(
         "reasons": [reason.value for reason in Reason],
         "items": {name: _listed(values) for name, values in items.items()}
         | {"id": catalogue.keys.ids, "status": list(map(str, status))},
-        "today": np.flatnonzero(ordering & ~later).tolist(),
-        "later": np.flatnonzero(ordering & later).tolist(),
+        "today": np.flatnonzero(ordering & (start == 0)).tolist(),
+        "later": np.flatnonzero(ordering & (start > 0)).tolist(),
         "first": int(items["first"][solved[start[solved].argmin()]]) if len(solved) else None,
         "concerns": [(each.item, rank[each.reason], each.text) for each in found],
         "totals": _totals(groups, items, solved),
-        "gaps": _gaps(items, np.array(status)),
+        "gaps": _gaps(items, np.array(status) == Status.OPTIMAL),
     }
+    if buying is not None:
+        overview |= {"budget": buying.budget, "suppliers": _suppliers(buying, suppliers)}
+    if suppliers is not None:
+        _count_suppliers(overview, suppliers)
     details = ["null"] * len(catalogue)
     for group in groups:
         for item, detail in zip(group.items, _details(group), strict=True):
@@ -131,9 +138,9 @@ def _totals(
     }
 
 
-def _gaps(items: dict[str, np.ndarray], status: np.ndarray) -> dict[str, Any]:
+def _gaps(items: dict[str, np.ndarray], proven: np.ndarray) -> dict[str, Any]:
     gap, cost = items["gap"], items["expected_cost"]
-    bounded, proven = ~np.isnan(gap), status == Status.OPTIMAL
+    bounded = ~np.isnan(gap)
     bins = np.searchsorted(list(_GAPS.values()), gap[bounded & ~proven])
     counts = dict(zip(_GAPS, np.bincount(bins, minlength=len(_GAPS)).tolist(), strict=True))
     unbounded = int((~bounded & ~np.isnan(cost)).sum())
@@ -143,6 +150,27 @@ def _gaps(items: dict[str, np.ndarray], status: np.ndarray) -> dict[str, Any]:
         "cost": cost[bounded].sum(),
         "saving": (cost - items["lower_bound"])[bounded].sum(),
     }
+
+
+def _suppliers(buying: Purchasing, summary: pa.Table | None) -> dict[str, Any]:
+    """A list for each figure. Without a suppliers table there are only names."""
+    listed: dict[str, Any] = {"name": buying.terms.names}
+    if summary is not None:
+        names = ("expected_cost", "gap", "order_value", "saving")
+        listed |= {name: _listed(column(summary, name)) for name in names}
+        listed |= {"min_value": _listed(buying.terms.min_value)}
+        listed |= {"message": summary["message"].to_pylist()}
+    return listed
+
+
+def _count_suppliers(overview: dict[str, Any], suppliers: pa.Table) -> None:
+    """Add the shared costs to the totals, and give the gaps by supplier, since items have none."""
+    shared = np.nansum(column(suppliers, "shared_cost"))
+    totals = overview["totals"]
+    totals["cost"] += shared
+    totals["parts"] = {"suppliers' order costs": shared} | totals["parts"]
+    figures = {name: column(suppliers, name) for name in ("expected_cost", "lower_bound", "gap")}
+    overview["gaps"] = _gaps(figures, figures["gap"] <= Options.tolerance)
 
 
 def _details(group: Outlook) -> Iterator[dict[str, Any]]:

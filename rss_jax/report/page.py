@@ -13,9 +13,11 @@ from rss_jax.report.contents import compact, contents
 _SCRIPTS = ("elements.js", "table.js", "chart.js", "page.js")
 
 
-def report(catalogue: Catalogue, policies: pa.Table, summary: pa.Table) -> str:
-    """The page for a catalogue and the two tables that solving it gave."""
-    overview, blocks = contents(catalogue, policies, summary)
+def report(
+    catalogue: Catalogue, policies: pa.Table, summary: pa.Table, suppliers: pa.Table | None = None
+) -> str:
+    """The page for a catalogue and the tables that solving it gave."""
+    overview, blocks = contents(catalogue, policies, summary, suppliers)
     style, script = _asset("page.css"), "\n".join(map(_asset, _SCRIPTS))
     return Template(_asset("page.html")).substitute(
         # The browser then loads nothing, and runs nothing else, whatever the tables held.

@@ -39,6 +39,11 @@ class Purchasing:
         """Whether one item's plan may depend on another's."""
         return self.joint or self.budget is not None
 
+    @property
+    def shared_terms(self) -> SupplierTerms:
+        """The suppliers that the solver is to know of."""
+        return self.terms if self.joint else SupplierTerms.none()
+
 
 def purchasing(
     suppliers: SupplierTable | None,

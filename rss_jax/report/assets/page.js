@@ -1,7 +1,7 @@
 // The sections of the page. An item is its position in the columns of `items`.
 
 const report = JSON.parse(document.getElementById("overview").textContent);
-const { items, totals, gaps, labels } = report;
+const { items, totals, gaps, labels, suppliers } = report;
 const URGENT = 4; // The first so many reasons are shown in red.
 const INPUT = report.reasons.indexOf("Check the input");
 
@@ -12,9 +12,21 @@ for (const concern of report.concerns) {
 const reasonsOf = (item) => (concernsOf.get(item) ?? []).map(([, reason]) => reason);
 const statusOf = (item) => items.status[item].replace("_", " ");
 const sum = (rows, value) => rows.reduce((total, row) => total + value(row), 0);
-const orderValue = (item) => items.order_now[item] * items.unit_cost[item];
+const orderValue = (item) =>
+  items.unit_cost[item] === null ? null : items.order_now[item] * items.unit_cost[item];
 const quiet = (text) => element("p", { class: "quiet" }, text);
 const fill = (id, ...parts) => document.getElementById(id).append(...parts.flat());
+
+// A supplier is its position in the columns of `suppliers`. Items without one come after them all.
+const named = suppliers?.name.length ?? 0;
+const supplierOf = (item) => (items.supplier[item] < 0 ? named : items.supplier[item]);
+const supplierName = (supplier) => suppliers.name[supplier] ?? "No supplier";
+const itemWords = (item) => `${items.id[item]} ${named ? supplierName(supplierOf(item)) : ""}`;
+const linesOf = new Map();
+for (const item of named ? report.today : []) {
+  if (!linesOf.has(supplierOf(item))) linesOf.set(supplierOf(item), []);
+  linesOf.get(supplierOf(item)).push(item);
+}
 
 function tag(reason) {
   return element("span", { class: reason < URGENT ? "tag urgent" : "tag" }, report.reasons[reason]);
@@ -57,6 +69,12 @@ async function showItem(item) {
         `Expected cost ${amount(items.expected_cost[item])}${gap}, ` +
         `fill rate ${percent(items.fill_rate[item])}.`,
     );
+    if (items.adjustment?.[item] > 0) {
+      facts.push(
+        `${counted(items.adjustment[item], "unit")} of that order make up its supplier's minimum, ` +
+          `and change the expected cost by ${amount(items.adjustment_cost[item])}.`,
+      );
+    }
     parts.push(
       ...chart(periods, items.stock[item], units),
       element("h3", {}, "Expected cost"),
@@ -68,6 +86,7 @@ async function showItem(item) {
       periodTable(periods, units),
     );
   }
+  if (named) facts.push(`Supplier: ${supplierName(supplierOf(item))}`);
   document.getElementById("detail-name").textContent = items.id[item];
   document.getElementById("detail-body").replaceChildren(...facts.map(quiet), ...parts);
   const dialog = document.getElementById("detail");
@@ -87,10 +106,19 @@ function showTotals() {
   const failed = items.id.length - totals.solved;
   const units = sum(report.today, (item) => items.order_now[item]);
   const cost = (totals.cost < 1e5 ? amount : whole)(totals.solved ? totals.cost : null);
+  const purchases = [...linesOf.keys()].filter((supplier) => supplier < named).length;
+  const limit = report.budget ?? null;
+  const value = sum(report.today, orderValue);
+  const valueTile = tile(
+    "Value today",
+    (value < 1e5 ? amount : whole)(value),
+    limit === null ? `in ${counted(purchases, "purchase order")}` : `of a budget of ${amount(limit)}`,
+  );
   fill("description", report.description);
   fill(
     "totals",
     tile("Orders today", whole(report.today.length), counted(units, "unit")),
+    limit !== null || (named && value) ? valueTile : [],
     tile(
       "Need attention",
       whole(concernsOf.size),
@@ -112,22 +140,56 @@ function showTotals() {
   );
 }
 
-function orderTable(rows, first = []) {
+function purchaseHeading(supplier) {
+  const lines = linesOf.get(supplier);
+  const [value, least] = [sum(lines, orderValue), suppliers.min_value?.[supplier]];
+  const unpriced = lines.filter((item) => orderValue(item) === null).length;
+  const facts = [
+    counted(lines.length, "line"),
+    unpriced && unpriced < lines.length ? `${whole(unpriced)} with no price` : "",
+    least ? `minimum ${amount(least)}` : "",
+  ];
+  return [
+    element("bdi", {}, supplierName(supplier)),
+    unpriced < lines.length ? element("strong", {}, amount(value)) : "",
+    element("span", { class: "quiet" }, facts.filter(Boolean).join(", ")),
+  ];
+}
+
+// What makes a table of today's orders one purchase order after another.
+function bySupplier() {
+  const filters = { "Every supplier": () => true };
+  for (const supplier of [...linesOf.keys()].sort((a, b) => a - b)) {
+    const entry = `${supplierName(supplier)} (${counted(linesOf.get(supplier).length, "line")})`;
+    filters[entry] = (item) => supplierOf(item) === supplier;
+  }
+  const groups = { of: supplierOf, heading: purchaseHeading };
+  return { groups, pageSize: 20, filters: linesOf.size > 1 ? filters : undefined };
+}
+
+function orderTable(rows, first = [], layout = {}) {
   // An order that rests on an assumption says so where it is read, and not only further down.
   const isMarked = (item) => Number(reasonsOf(item).includes(INPUT));
   const mark = (marked) => (marked ? tag(INPUT) : "");
   const priced = rows.some((item) => items.unit_cost[item] > 0);
+  const ifAdjusted = (show) => (value, item) => (items.adjustment[item] ? show(value) : "");
+  const signed = (units) => (units > 0 ? "+" : "") + quantity(units);
+  const adjusted = [
+    figure("Added or cut", "adjustment", ifAdjusted(signed)),
+    figure("Cost of that", "adjustment_cost", ifAdjusted(amount)),
+  ];
   const columns = [
     nameColumn(),
     ...first,
     figure("Order", "order_now", quantity),
     ...(priced ? [{ title: "Value", value: orderValue, show: amount }] : []),
+    ...(rows.some((item) => items.adjustment?.[item]) ? adjusted : []),
     figure("Stock", "stock", quantity),
     figure("Position", "position", quantity),
     dateColumn("Arrives", "lead_time", "arrives", () => "after the horizon"),
     ...(rows.some(isMarked) ? [{ title: "Input", kind: "left", value: isMarked, show: mark }] : []),
   ];
-  return table({ rows, columns, words: (item) => items.id[item], pageSize: 10 });
+  return table({ rows, columns, words: itemWords, pageSize: 10, ...layout });
 }
 
 function showOrders() {
@@ -137,7 +199,7 @@ function showOrders() {
     const text =
       `To place in period ${labels[report.first]}${worth}. The position is the stock, less the ` +
       "backlog, plus all that is due by the time that the order arrives.";
-    fill("orders", quiet(text), orderTable(report.today));
+    fill("orders", quiet(text), orderTable(report.today, [], named ? bySupplier() : {}));
   } else {
     fill("orders", quiet("There is nothing to order today."));
   }
@@ -146,6 +208,32 @@ function showOrders() {
     fill("later", orderTable(report.later, [when]));
     document.getElementById("later").hidden = false;
   }
+}
+
+function showSuppliers() {
+  const column = (title, name, show) => ({ title, value: (row) => suppliers[name][row], show });
+  const ifAny = (name, ...columns) => (suppliers[name].some(Boolean) ? columns : []);
+  const columns = [
+    { ...column("Supplier", "name", (name) => element("bdi", {}, name)), kind: "label" },
+    column("Value today", "order_value", amount),
+    { title: "Lines", value: (supplier) => linesOf.get(supplier)?.length ?? 0, show: whole },
+    ...ifAny(
+      "min_value",
+      column("Minimum", "min_value", (least) => amount(least || null)),
+    ),
+    column("Expected cost", "expected_cost", amount),
+    column("Saving", "saving", amount),
+    ...ifAny("gap", column("Gap", "gap", percent)),
+    ...ifAny("message", { ...column("Note", "message"), kind: "prose" }),
+  ];
+  const rows = suppliers.name.map((_, supplier) => supplier);
+  const words = (supplier) => `${suppliers.name[supplier]} ${suppliers.message[supplier]}`;
+  const text =
+    "The expected cost is for the whole horizon, and includes the supplier's items. The saving, " +
+    `${amount(sum(rows, (supplier) => suppliers.saving[supplier]))} in all, is over planning ` +
+    "each item alone, with no minimum value or budget.";
+  fill("suppliers", quiet(text), table({ rows, columns, words, pageSize: 10 }));
+  document.getElementById("suppliers").hidden = false;
 }
 
 function showAttention() {
@@ -179,16 +267,19 @@ function showCosts() {
     fill("costs", quiet(text));
   }
   const share = percent(gaps.cost ? gaps.saving / Math.abs(gaps.cost) : 0);
+  const bounded = suppliers?.gap ? "supplier" : "item";
   const verdict = gaps.bounded
-    ? `For the ${counted(gaps.bounded, "item")} with a lower bound, no other (R,s,S) policies could save ` +
+    ? `For the ${counted(gaps.bounded, bounded)} with a lower bound, no other (R,s,S) policies could save ` +
       `more than ${amount(gaps.saving)} in all, or ${share} of their cost.`
-    : "No item has a lower bound, so the gaps are not known.";
+    : `No ${bounded} has a lower bound, so the gaps are not known.`;
   fill("gaps", bars(Object.entries(gaps.counts), whole), quiet(verdict));
 }
 
 function showItems() {
+  const supplier = (item) => suppliers.name[supplierOf(item)] ?? "";
   const columns = [
     nameColumn(),
+    ...(named ? [{ title: "Supplier", kind: "label", value: supplier }] : []),
     { title: "Status", kind: "left", value: statusOf },
     figure("Order", "order_now", quantity),
     figure("Stock", "stock", quantity),
@@ -197,7 +288,7 @@ function showItems() {
     figure("Demand", "expected_demand", amount),
     figure("Expected cost", "expected_cost", amount),
     figure("Fill rate", "fill_rate", percent),
-    figure("Gap", "gap", percent),
+    ...(suppliers?.gap ? [] : [figure("Gap", "gap", percent)]),
     {
       title: "Attention",
       kind: "left",
@@ -207,7 +298,7 @@ function showItems() {
   ];
   const words = (item) =>
     [
-      items.id[item],
+      itemWords(item),
       statusOf(item),
       ...reasonsOf(item).map((reason) => report.reasons[reason]),
     ].join(" ");
@@ -221,6 +312,7 @@ function showItems() {
 
 showTotals();
 showOrders();
+if (suppliers?.expected_cost) showSuppliers();
 showAttention();
 showCosts();
 showItems();

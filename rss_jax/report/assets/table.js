@@ -13,14 +13,17 @@ function searchable(text) {
 
 // A column has a `title`, a `value(row)` to sort by, and perhaps a `show(value, row)` and a `kind`.
 // `words(row)` is what a search looks through. `filters` maps a menu's entries to tests of a row.
-function table({ rows, columns, words, pageSize, filters }) {
-  let [order, found, page, texts] = [rows, rows, 0, null];
+// With `groups`, rows stay in the order of `groups.of(row)`, each group under its `heading(group)`.
+function table({ rows, columns, words, pageSize, filters, groups }) {
+  const grouped = (list) => (groups ? list.toSorted((a, b) => groups.of(a) - groups.of(b)) : list);
+  let [order, page, texts] = [grouped(rows), 0, null];
+  let found = order;
   const search = element("input", {
     type: "search",
     placeholder: "Search",
     "aria-label": "Search",
   });
-  const choices = Object.keys(filters ?? {}).map((name) => element("option", {}, name));
+  const choices = Object.keys(filters ?? {}).map((name) => element("option", { value: name }, name));
   const menu = element("select", { "aria-label": "Filter" }, choices);
   const count = element("span", { class: "count quiet", role: "status" });
   const [previous, next] = ["Previous", "Next"].map((name) => element("button", {}, name));
@@ -45,6 +48,7 @@ function table({ rows, columns, words, pageSize, filters }) {
         a === null || b === null ? (a === null) - (b === null) : (rising ? 1 : -1) * compare(a, b),
       )
       .map(([, row]) => row);
+    order = grouped(order);
     find();
   }
 
@@ -61,6 +65,12 @@ function table({ rows, columns, words, pageSize, filters }) {
     return element("td", { class: column.kind ?? "" }, column.show?.(value, row) ?? value);
   }
 
+  function heading(row) {
+    const title = element("div", {}, groups.heading(groups.of(row)));
+    const span = { class: "left", colspan: columns.length, scope: "rowgroup" };
+    return element("tr", { class: "group" }, element("th", span, title));
+  }
+
   function turn(to) {
     page = to;
     const [start, end] = [page * pageSize, Math.min((page + 1) * pageSize, found.length)];
@@ -70,7 +80,11 @@ function table({ rows, columns, words, pageSize, filters }) {
         {},
         columns.map((column) => cell(column, row)),
       );
-    body.replaceChildren(...found.slice(start, end).map(line));
+    const shown = found.slice(start, end);
+    const opens = (at) => groups && (!at || groups.of(shown[at - 1]) !== groups.of(shown[at]));
+    body.replaceChildren(
+      ...shown.flatMap((row, at) => (opens(at) ? [heading(row), line(row)] : [line(row)])),
+    );
     count.textContent = found.length
       ? `${whole(start + 1)} to ${whole(end)} of ${whole(found.length)}`
       : "Nothing matches";
