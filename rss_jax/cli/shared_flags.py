@@ -38,7 +38,7 @@ def refuse_suppliers(parser: argparse.ArgumentParser, reason: str) -> None:
     """For a command that takes items one by one: say why, and not only "unrecognized"."""
 
     class Refusal(argparse.Action):
-        def __call__(self, *_: Any) -> None:  # type: ignore[override]
+        def __call__(self, *_: Any) -> None:
             parser.error(f"{self.option_strings[0]} does not apply: {reason}")
 
     for name in ("--suppliers", "--budget"):

@@ -96,8 +96,9 @@ class Catalogue:
     def starts(self) -> np.ndarray:
         """By item, the periods from today to its first. Today is the earliest first period."""
         plan, first = self.horizon.plan, np.full(len(self), np.nan)
+        positions = (plan.line.without_closed_days() if plan.working_days else plan.line).positions
         for group in self.groups:
-            first[group.items] = plan.line.positions[group.periods[:, 0]]
+            first[group.items] = positions[group.periods[:, 0]]
         later = np.nan_to_num(first - np.fmin.reduce(first)) / plan.step
         return np.where(later > 0.9, later.round(), 0).astype(np.int64)
 
