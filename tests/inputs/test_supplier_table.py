@@ -156,6 +156,12 @@ def test_what_is_guessed_or_left_unread_marks_the_suppliers_items(buy, header, c
     assert mark in found.marks["A"]
 
 
+def test_an_empty_cost_or_lead_time_is_marked(buy):
+    marks = buy("Vendor,Freight,Lead time (days)\nAcme,,7\nBolt,5,").marks
+    assert marks["A"] == "Supplier 'Acme': 'Freight' is empty, and is taken as 0."
+    assert marks["B"] == "Its lead time is taken as 0, since its supplier has none."
+
+
 def test_any_header_can_be_named(buy):
     column = ["supplier=From", "supplier=Who", "order_cost=X", "min_value=Y", "lead_time_days=Z"]
     items = "item,From,unit_cost\nA,S,1\nB,S,1"

@@ -80,6 +80,9 @@ def item_terms(
     cells = _with_inherited(cells, inherited, in_forecast, horizon)
     stock = free_stock(read, cells)
     _mark_blanks(read, cells, flags)
+    if "lead_time" in inherited.keys() - {*flags, *in_forecast, *sources}:
+        text = "Its lead time is taken as 0, since its supplier has none."
+        read.mark(np.isnan(cells["lead_time"].values), text)
     prices = None
     if valued and "unit_cost" not in {*cells, *in_forecast, *flags}:
         prices = _other_prices(sheets, read, packs)

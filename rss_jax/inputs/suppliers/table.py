@@ -88,6 +88,9 @@ def read_suppliers(
     used = [key, *(each.at for source in columns.values() for each in source.columns)]
     used += [each.at for each in understood.read("lead_time_unit")]
     _mark_doubts(sheet, used, count, faults)
+    if "order_cost" in cells:
+        blank = np.isnan(cells["order_cost"].values) & (rows >= 0)
+        read.mark(blank, f"{columns['order_cost'].first.header!r} is empty, and is taken as 0.")
     _pass_on(faults, [names[owner] if owner >= 0 else "" for owner in of_item], findings)
     terms = described({name: source.columns for name, source in columns.items()})
     by = " and ".join(f"{each.header!r} of {each.source.table.name}" for each in chosen)
