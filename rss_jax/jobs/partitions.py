@@ -140,7 +140,10 @@ def _buying(catalogue: Catalogue, group: Group) -> dict[str, np.ndarray]:
     if buying is None or not buying.binds_items:
         return {}
     supplier = buying.of_item[items] if buying.joint else np.full(len(items), NO_SUPPLIER)
-    return {"supplier": supplier, "start": catalogue.starts()[items]}
+    arrays = {"supplier": supplier, "start": catalogue.starts()[items]}
+    if not np.any(group.problem.unit_cost):
+        arrays["price"] = np.nan_to_num(buying.prices[items]) * catalogue.steps[items]
+    return arrays
 
 
 def _evenly(group: Piece) -> list[Piece]:

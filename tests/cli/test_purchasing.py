@@ -233,3 +233,12 @@ def test_parts_keep_a_supplier_together_and_share_the_budget(monkeypatch, capsys
     with Client(n_workers=2, threads_per_worker=1, processes=False, **local) as client:
         assert main([*command, f"--scheduler={client.scheduler.address}"]) == 0
     assert taken() == undisturbed
+
+
+def test_a_price_under_another_name_counts_towards_the_limits_but_not_the_cost():
+    Path("items.csv").write_text(ITEMS.replace("unit_cost", "Purchase price"))
+    assert main([*(part for part in SOLVE if part != "--ongoing"), "--budget=100"]) == 0
+    _, summary, orders, by = results()
+    np.testing.assert_allclose(orders.value, orders.quantity * orders["item"].map(PRICES))
+    assert 45 <= by.order_value["Mill"] < by.order_value.sum() <= 100
+    assert not summary.message.str.contains("stops buying").any()
