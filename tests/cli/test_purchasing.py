@@ -34,7 +34,7 @@ hose,Acme,4,5,1
 sugar,Mill,4,1.1,1
 paint,Tint,0,7,1
 """
-SUPPLIERS = "supplier,order_cost,min_value,lead_time\nAcme,20,,1\nMill,8,45,1\nTint,5,,0\n"
+SUPPLIERS = "supplier,order_cost,min_value,lead_time\nAcme,20,,1\nMill,8,70,1\nTint,5,,0\n"
 PRICES = {"bolts": 2, "flour": 3, "nails": 1.5, "hose": 5, "sugar": 1.1, "paint": 7}
 TERMS = {"order_cost": 1, "review_cost": 0.5, "holding_cost": 0.5, "shortage_cost": 12}
 ALONE = ["solve", "forecast.csv", "--items=items.csv", "--method=heuristic", "--ongoing"]
@@ -86,7 +86,7 @@ def test_all_the_tables_agree(budget, capsys):
     assert list(by)[:5] == ["expected_cost", "lower_bound", "gap", "order_value", "message"]
     values = orders.groupby("supplier").value.sum().reindex(by.index, fill_value=0)
     np.testing.assert_allclose(by.order_value, values)
-    assert values["Mill"] >= 45 or values["Mill"] == 0
+    assert values["Mill"] >= 70 or values["Mill"] == 0
     own = summary.groupby("supplier").expected_cost.sum()
     np.testing.assert_allclose(by.expected_cost, own + by.shared_cost, rtol=1e-6)
     assert f"at an expected cost of {by.expected_cost.sum():,.2f}." in capsys.readouterr().err
@@ -220,7 +220,7 @@ def test_parts_keep_a_supplier_together_and_share_the_budget(monkeypatch, capsys
         assert main(command) == 130
     assert main([*SOLVE, "--budget=99", "--resume"]) == 2
     assert "--budget has changed (it was 100" in capsys.readouterr().err
-    Path("suppliers.csv").write_text(SUPPLIERS.replace("45", "46"))
+    Path("suppliers.csv").write_text(SUPPLIERS.replace("70", "71"))
     assert main([*command, "--resume"]) == 2
     assert "the input tables or the terms have changed" in capsys.readouterr().err
     Path("suppliers.csv").write_text(SUPPLIERS)
@@ -240,5 +240,5 @@ def test_a_price_under_another_name_counts_towards_the_limits_but_not_the_cost()
     assert main([*(part for part in SOLVE if part != "--ongoing"), "--budget=100"]) == 0
     _, summary, orders, by = results()
     np.testing.assert_allclose(orders.value, orders.quantity * orders["item"].map(PRICES))
-    assert 45 <= by.order_value["Mill"] < by.order_value.sum() <= 100
+    assert 70 <= by.order_value["Mill"] < by.order_value.sum() <= 100
     assert not summary.message.str.contains("stops buying").any()
