@@ -7,6 +7,7 @@ import numpy as np
 from rss_jax.common.wording import counted, quoted
 from rss_jax.forecasting.forecast import Held
 from rss_jax.inputs.sales.history import ENDS_EARLY
+from rss_jax.inputs.steps import decimals
 from rss_jax.jobs.forecaster import Forecaster
 
 _SHORT = 8  # A history of fewer periods.
@@ -28,6 +29,11 @@ def explain(forecaster: Forecaster, labels: list[str], first: int) -> np.ndarray
         notes.append(
             f"The forecast starts at {labels[first]}, as yours does, and not at {labels[today]}, "
             "which follows the sales."
+        )
+    if weighed := int((decimals(sales.values) > 0).sum()):
+        notes.append(
+            f"Sold in decimals: {counted(weighed, 'item')}. To plan such an item in decimals too, "
+            "solve needs some in its stock or its pack_size."
         )
     has_own = np.zeros(len(sales.values), bool)
     if own is not None:
@@ -148,7 +154,7 @@ def _explain_history(forecaster: Forecaster, has_own: np.ndarray) -> np.ndarray:
         forecaster,
         unsold & ~ended,
         "Not sold yet",
-        lambda item: f"It has not sold yet, so {basis[item]} only a guess from the other items.",
+        lambda item: f"It has not sold yet, so {basis[item]} only a guess.",
     )
     _mark(
         forecaster,

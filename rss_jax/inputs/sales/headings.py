@@ -40,8 +40,7 @@ def period_column(sales: Sales, labels: list[str]) -> tuple[str, pa.Array]:
     header, kind = "period", pa.string()
     if layout.period is not None and layout.year is None:
         header, kind = table.headers[layout.period], table.columns[layout.period].type
-    # A log's days are no periods. Only a table of weeks keeps its labels, Mondays or not.
-    if sales.summed and (reading.every != "week" or timeline(labels).clock[0] % 7 == 1):
+    if sales.has_our_labels:
         header = "period"
     ends = stated_end(header, sales.periods[-1], reading.period_dates)
     if timeline(labels).kind != "dates":

@@ -56,6 +56,12 @@ class Sales:
             return round(7 / self.days)
         return None if self.days is None else _SEASONS.get(spacing(self.days))
 
+    @property
+    def has_our_labels(self) -> bool:
+        """Whether dates open days, months or weeks from Monday. A table of weeks keeps its own."""
+        on_mondays = timeline(self.periods[:1]).clock[0] % 7 == 1
+        return self.summed and (self.reading.every != "week" or bool(on_mondays))
+
     def following(self, count: int) -> list[str]:
         """The labels of the next so many periods."""
         return following(self.periods, count, self.reading.date_order, self.days)
@@ -74,7 +80,7 @@ class Sales:
         if ends is not None and line.kind == "dates":
             if self.days == DAYS["month"]:
                 ours, theirs = _first_of_month(ours), _first_of_month(theirs)
-            elif self.days == DAYS["week"] and self.summed:
+            elif self.days == DAYS["week"] and self.has_our_labels:
                 theirs = theirs.round(6) // 1 + (0 if ends else 3)
                 theirs -= (theirs - ours[0]) % 7
         found = {place: at for at, place in reversed(list(enumerate(ours.tolist())))}

@@ -18,7 +18,7 @@ from rss_jax.inputs.forecast.distributions import Part, demands
 from rss_jax.inputs.forecast.level_error import level_errors
 from rss_jax.inputs.forecast.replanning import replanned
 from rss_jax.inputs.options import Reading
-from rss_jax.inputs.periods.lengths import DAYS, own_days
+from rss_jax.inputs.periods.lengths import own_days
 from rss_jax.inputs.periods.timeline import timeline
 from rss_jax.inputs.sales.history import EARLIER, UNKNOWN, Sales
 from rss_jax.inputs.sales.own_items import OwnItems
@@ -86,6 +86,12 @@ def _readings(tables: Sequence[Table], reading: Reading) -> list[Reading]:
     return readings
 
 
+def _ends_weeks(read: Forecast) -> bool:
+    """Whether its dates close their weeks. Even a lone Sunday does, if pandas has labelled it."""
+    by_pandas = plain(read.horizon.header) in ("ds", "timestamp")
+    return read.horizon.labels_end or bool(by_pandas and read.schedule.line.clock[0] % 7 < 1)
+
+
 class _Reader:
     """Gathers the `vintages` and `items` of one table after another."""
 
@@ -124,13 +130,11 @@ class _Reader:
         cutoffs, sales = table.labels(column), self.sales
         # Cross-validation gives each period's sales beside its forecast.
         actual = table.find(header_synonyms.ACTUAL)
-        named = actual is not None and plain(table.headers[actual]) == plain(
-            reading.mean_column or ""
-        )
+        named = reading.mean_column is not None and table.find([reading.mean_column]) == actual
         table = table.without([column] if actual is None or named else [column, actual])
-        header = plain(reading.period_column or "ds")
-        ends = header in ("ds", "timestamp") and table.find([header]) is not None
-        ends = ends or table.find(["weekending", "periodend"]) is not None
+        # A cutoff is labelled as the periods of its forecast are.
+        sample = table.take(np.flatnonzero(cutoffs.codes == 0))
+        ends = _ends_weeks(read_forecast(sample, reading, Findings()))
         dates = sales.locate(cutoffs.texts, self._later, ends)
         dates[np.equal(cutoffs.texts, "")] = self.today + len(self._later)
         if (dates == UNKNOWN).any():
@@ -179,7 +183,7 @@ class _Reader:
             if not str(error).startswith("--first-period"):
                 raise
             raise self._nothing_ahead(table) from None
-        if self._has_other_periods(read, reading.every):
+        if self._has_other_periods(read):
             findings = Findings()
             read, parts = self._replanned(table, read, reading, findings)
         else:
@@ -198,10 +202,9 @@ class _Reader:
             "that each saw."
         )
 
-    @staticmethod
-    def _has_other_periods(read: Forecast, every: str | None) -> bool:
-        dated = every is not None and read.schedule.line.kind == "dates"
-        return dated and own_days(read.schedule, None) not in (None, DAYS[str(every)])
+    def _has_other_periods(self, read: Forecast) -> bool:
+        dated = self.sales.has_our_labels and read.schedule.line.kind == "dates"
+        return dated and own_days(read.schedule, None) not in (None, self.sales.days)
 
     def _replanned(
         self, table: Table, read: Forecast, reading: Reading, findings: Findings
@@ -229,7 +232,7 @@ class _Reader:
 
     def _located(self, read: Forecast) -> np.ndarray:
         """The period of each cell, counted from the first of the sales."""
-        key = tuple(read.schedule.texts), read.horizon.labels_end
+        key = tuple(read.schedule.texts), _ends_weeks(read)
         if key not in self._dates:
             self._dates[key] = self.sales.locate(key[0], self._later, key[1])
         return self._dates[key][read.schedule.periods]
