@@ -12,7 +12,8 @@ import pyarrow as pa
 from rss_jax.common.errors import InputError
 from rss_jax.common.wording import counted
 from rss_jax.files import limits
-from rss_jax.forecasting.forecast import Forecast, Held, intervals_held
+from rss_jax.forecasting.forecast import Forecast
+from rss_jax.forecasting.intervals import Held, intervals_held
 from rss_jax.forecasting.shape import LEVELS
 from rss_jax.inputs.columns.understood import require_named
 from rss_jax.inputs.forecast.layouts import NOTE

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from rss_jax.common.wording import counted, quoted
-from rss_jax.forecasting.forecast import Held
+from rss_jax.forecasting.intervals import Held
 from rss_jax.inputs.sales.history import ENDS_EARLY
 from rss_jax.inputs.steps import decimals
 from rss_jax.jobs.forecaster import Forecaster

@@ -14,8 +14,6 @@ from rss_jax.inputs.sales.own_forecasts import OF_FORECASTS, read_own_forecasts
 from rss_jax.inputs.sales.vintages import Vintages
 from rss_jax.model.checks import count
 
-_FEWEST_MEANS = 13  # So that the errors do not depend on how few periods are asked for.
-
 
 class SalesTables(NamedTuple):
     """The user's tables, and what they say of the sales beyond how to read any table."""
@@ -81,18 +79,18 @@ class Forecaster:
         history = self.history(date)
         if self.own is None:
             return forecast(history, periods, self.season)
-        means = np.full((len(history), max(periods, _FEWEST_MEANS)), np.nan)
+        means = np.full((len(history), periods), np.nan)
         for vintage in self.own.latest(date if date < len(self.sales.periods) else np.inf):
-            means[vintage.items] = vintage.over(date, means.shape[1]).mean
+            means[vintage.items] = vintage.over(date, periods).mean
         others = np.isnan(means[:, 0])
         built_in = None
         if (others & self.sales.findings.sound(len(others))).any():
-            built_in = forecast(history, means.shape[1], self.season)
+            built_in = forecast(history, periods, self.season)
         means[others] = 0 if built_in is None else built_in.mean[others]
-        made = forecast(history, means.shape[1], self.season, means=means, past=self.past(date))
-        if built_in is not None:
-            made = Forecast(*(_where(others, *pair) for pair in zip(built_in, made, strict=True)))
-        return Forecast(*(each[:, :periods] if each.ndim > 1 else each for each in made))
+        made = forecast(history, periods, self.season, means=means, past=self.past(date))
+        if built_in is None:
+            return made
+        return Forecast(*(_where(others, *pair) for pair in zip(built_in, made, strict=True)))
 
 
 def _where(items: np.ndarray, chosen: np.ndarray, others: np.ndarray) -> np.ndarray:

@@ -11,7 +11,8 @@ import pyarrow as pa
 import pytest
 
 from rss_jax.cli import main
-from rss_jax.forecasting.forecast import Held, PastMeans, forecast
+from rss_jax.forecasting.forecast import PastMeans, forecast
+from rss_jax.forecasting.intervals import Held
 from rss_jax.inputs.catalogue import build_catalogue
 from rss_jax.inputs.load import from_frame
 from rss_jax.jobs.forecast import forecast_frame
@@ -170,12 +171,6 @@ def past_rows(shift=timedelta()):
     ]
 
 
-def with_own_means(past):
-    means = np.pad(MEANS, ((0, 0), (0, 10)), mode="edge")
-    made = forecast(SALES, 13, 52, means=means, past=past)
-    return type(made)(*(each[:, :3] if each.ndim > 1 else each for each in made))
-
-
 @pytest.mark.parametrize("layout", ["two tables", "no cutoff", "last cutoff", "Sundays"])
 def test_own_means_get_the_errors_of_their_past_forecasts(layout, capsys):
     wide("sales.csv", SALES)
@@ -192,16 +187,27 @@ def test_own_means_get_the_errors_of_their_past_forecasts(layout, capsys):
         ]
     write("past.csv", CROSS_VALIDATION, rows)
     assert run(*flags) == 0
-    require_same(as_solved(), with_own_means(PastMeans(CUTOFFS + 1, PAST)))
+    require_same(
+        as_solved(), forecast(SALES, 3, 52, means=MEANS, past=PastMeans(CUTOFFS + 1, PAST))
+    )
     assert column("mean", "007") == [21.5, 22, 23]
     assert "measured on your past forecasts" in capsys.readouterr().err
+
+
+def test_forecasts_one_week_ahead_of_a_log_are_placed_by_their_sundays():
+    wide("sales.csv", SALES)
+    write("past.csv", CROSS_VALIDATION, past_rows(timedelta(6))[::4])
+    wide("means.csv", MEANS, periods=WEEKS[TODAY:])
+    assert run("--forecasts=past.csv", "--forecasts=means.csv", "--model=ETS", "--every=week") == 0
+    past = PastMeans(CUTOFFS + 1, PAST[..., :1])
+    require_same(as_solved(), forecast(SALES, 3, 52, means=MEANS, past=past))
 
 
 def test_own_means_alone_get_the_built_in_errors():
     wide("sales.csv", SALES)
     wide("means.csv", np.column_stack([SALES[:, -2:], MEANS]), periods=WEEKS[TODAY - 2 :])
     assert run("--forecasts=means.csv") == 0
-    require_same(as_solved(), with_own_means(None))
+    require_same(as_solved(), forecast(SALES, 3, 52, means=MEANS))
 
 
 def test_what_either_table_lacks_is_made_up_and_marked():
@@ -214,7 +220,7 @@ def test_what_either_table_lacks_is_made_up_and_marked():
     assert column("mean", "B") == [4, 4, 4]
     assert column("mean", "N") == [7, 7, 7, 7]
     assert min(column("sd", "N")) > 0
-    built_in = forecast(np.vstack([SALES, np.full(TODAY, np.nan)]), 13, 52)
+    built_in = forecast(np.vstack([SALES, np.full(TODAY, np.nan)]), 5, 52)
     assert column("mean", "C") == pytest.approx(built_in.mean[2, 1:5])
     words = ["negative mean", "is repeated", "the built-in one", "not sold yet"]
     assert all(word in text for word, text in zip(words, messages().values(), strict=True))

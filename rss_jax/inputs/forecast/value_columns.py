@@ -87,7 +87,7 @@ def is_measured(table: Table) -> bool:
 
     Its key is all that comes before the period, and an item's quantiles come before its sd.
     """
-    return {"mean", "sd", "level_error"} <= {*table.headers}
+    return {"mean", "sd", "levelerror"} <= {*map(plain, table.headers)}
 
 
 def value_columns(table: Table, free: list[int], reading: Reading, sampled: bool) -> Values:
