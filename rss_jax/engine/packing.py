@@ -42,7 +42,7 @@ def kinds(survey: Survey) -> np.ndarray:
     """The least kind that serves each item."""
     batch, fraction = survey.batch, survey.batch.backorder_fraction
     uses = {
-        Kind.EXTRAS: has_extras(batch) | survey.as_lots | isinstance(batch.demand, Mixture),
+        Kind.EXTRAS: has_extras(batch) | survey.as_lots | (survey.points > 1),
         Kind.LOTS: lots.has_lots(batch) | survey.as_lots,
         Kind.LEAD: (batch.lead_time > 0) | survey.as_lots,
         Kind.LOSS: (fraction < 1) | survey.as_lots,

@@ -20,6 +20,7 @@ COMPILATION = 8e9
 """The cost of compiling a shape, in multiply-adds."""
 
 _ROUND = ((256, 17, 16), (32, 1, 1))  # The least levels, rows and periods of a round shape.
+_ROUND_WITH_POINTS = ((64, 5, 8),)  # Each point of a level error pays for the padding again.
 _ROUND_TAPS = 2048  # Up to here, a round shape has room for any demand that its levels do.
 _MANY_KINDS, _FEW_ITEMS = 3, 100
 _GENERAL = "general"  # A key of `_used`, which says that the general kernel has been chosen.
@@ -93,7 +94,7 @@ def group(
 ) -> list[tuple[Shape, np.ndarray]]:
     """Shapes, and the items for each, for items that will run the same program."""
     periods = survey.batch.periods
-    weight = passes * work(survey, grids) / grids.levels / grids.rows
+    weight = survey.points * passes * work(survey, grids) / grids.levels / grids.rows
     rows = round_up(grids.rows, 8) if pad_rows else grids.rows
     rows = np.maximum(np.minimum(rows, periods + 1), 2) if pad_rows else rows
     # A CPU's vector loops take 64 levels at a time, so that 448 are quicker than 416.
@@ -111,7 +112,7 @@ def group(
             used[shape] += need.waste(shape)
         else:
             # Where one shape has been outgrown already, more calls are likely, and padding pays.
-            most_waste = COMPILATION / (2 if used else 16)
+            most_waste = COMPILATION / (2 if used else 16) * survey.points
             shape = _round_shape(need, pad_rows, most_waste) or _tight_shape(need)
             used.setdefault(shape, 0)
         groups.append((shape, members))
@@ -152,9 +153,10 @@ def _used_shape(need: _Need, pad_rows: bool, used: dict[Shape, float]) -> Shape 
 
 def _round_shape(need: _Need, pad_rows: bool, most_waste: float) -> Shape | None:
     """A shape in powers of two, which a later call is likely to find compiled."""
-    for least_levels, least_rows, least_periods in _ROUND:
+    mixed = need.survey.points > 1
+    for least_levels, least_rows, least_periods in _ROUND_WITH_POINTS if mixed else _ROUND:
         levels = max(_rung(need.levels), least_levels)
-        periods = max(_rung(need.periods), least_periods)
+        periods = max(_rung(need.periods, 4 if mixed else 1), least_periods)
         rows = need.rows
         if pad_rows:
             rows = max(min(_rung(need.rows - 1) + 1, periods + 1), least_rows)

@@ -64,7 +64,7 @@ class Survey:
         cap = self.cap(levels)
         first = np.minimum(self.first, cap)
         last = np.minimum(self.last, cap)
-        if isinstance(self.batch.demand, Mixture):
+        if self.points > 1:
             last += BLOCK - 1  # A point's blocks start from its own first demand.
         return first, (last - first) // BLOCK + 1
 
@@ -72,6 +72,11 @@ class Survey:
         """How many probabilities are in use, by item and period."""
         cap = self.cap(levels)
         return np.minimum(self.last, cap) - np.minimum(self.first, cap) + 1
+
+    @property
+    def points(self) -> int:
+        """How many values of the level error's factor the kernels follow."""
+        return self.batch.demand.weight.shape[-1] if isinstance(self.batch.demand, Mixture) else 1
 
     @property
     def loses_sales(self) -> np.ndarray:

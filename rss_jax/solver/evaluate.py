@@ -64,10 +64,14 @@ def course_of(batch: Batch, rules: FlatRules) -> Course:
 def evaluated(batch: Batch, results: Results, items: np.ndarray) -> dict[str, np.ndarray]:
     """The `EVALUATED` figures of these items' final policies, each worked out only once."""
     if len(new := items[np.isnan(results.evaluated[items, 0])]):
-        values = figures_of(batch, results.rules, new)
-        values |= {
-            "paid_ahead": paid_ahead(batch[new], Evaluation(**values)),
-            "short_at_end": values["expected_shortage"][:, -1],
-        }
-        results.evaluated[new] = np.column_stack([values[name] for name in EVALUATED])
+        results.evaluated[new] = kept_figures(batch[new], figures_of(batch, results.rules, new))
     return dict(zip(EVALUATED, results.evaluated[items].T, strict=True))
+
+
+def kept_figures(batch: Batch, values: dict[str, np.ndarray]) -> np.ndarray:
+    """From the fields of a flat batch's `Evaluation`, a column for each of `EVALUATED`."""
+    values = values | {
+        "paid_ahead": paid_ahead(batch, Evaluation(**values)),
+        "short_at_end": values["expected_shortage"][:, -1],
+    }
+    return np.column_stack([values[name] for name in EVALUATED])

@@ -31,13 +31,18 @@ def pipeline_slots(batch: Batch) -> np.ndarray:
     return round_up(np.clip(batch.lead_time, 8, max(batch.periods, 8)), 1)
 
 
-def played_course(batch: Batch, rules: FlatRules, sets: int = SETS) -> Course:
+def played_course(batch: Batch, rules: FlatRules) -> Course:
     """In JAX where demand can be tabulated, and by the NumPy simulator elsewhere."""
-    course = played_with_error(batch, rules, _WIDEST, sets)[0]
+    return played_or_simulated(batch, rules, SETS)[0]
+
+
+def played_or_simulated(batch: Batch, rules: FlatRules, sets: int) -> tuple[Course, np.ndarray]:
+    """`played_course`, and the standard error of the fill rate where that is known."""
+    course, rate_error = played_with_error(batch, rules, _WIDEST, sets)
     if len(others := np.flatnonzero(np.isnan(course.demand))):
         runs = RUNS * sets // SETS
         course.put(others, simulated_course(batch[others], take(rules, others), runs))
-    return course
+    return course, rate_error
 
 
 def played_with_error(

@@ -14,7 +14,7 @@ from rss_jax.model.evaluation import Course, Flows
 from rss_jax.model.policy import FlatRules, take
 from rss_jax.solver.flows import computed_course, on_scale
 from rss_jax.solver.level.resolution import Cover, Rule, groups
-from rss_jax.solver.played import played_course
+from rss_jax.solver.played import played_or_simulated
 from rss_jax.solver.scale import Scale
 
 _ROUNDING = 1e-3  # The share that a larger unit may add to the variance of the cover.
@@ -28,15 +28,23 @@ class ByPoint(NamedTuple):
     items: np.ndarray
     weight: np.ndarray  # by item and point
     course: Course
+    rate_error: np.ndarray  # the standard error of the fill rate
 
 
 def mixed_course(batch: Batch, rules: FlatRules) -> Course:
-    course = Course.unknown(len(batch), batch.periods)
-    for items, weight, (flows, demand, error) in courses_by_point(batch, rules):
+    return mixed_with_error(batch, rules)[0]
+
+
+def mixed_with_error(batch: Batch, rules: FlatRules) -> tuple[Course, np.ndarray]:
+    """The course, and the standard error of the fill rate."""
+    course, rate_error = Course.unknown(len(batch), batch.periods), np.zeros(len(batch))
+    for items, weight, (flows, demand, error), of_rate in courses_by_point(batch, rules):
         means = (np.einsum("ik,ikt->it", weight, x.reshape(*weight.shape, -1)) for x in flows)
         demand, error = (weight * array.reshape(weight.shape) for array in (demand, error))
         course.put(items, Course(Flows(*means), demand.sum(axis=1), np.linalg.norm(error, axis=1)))
-    return course
+        unmet_error = np.linalg.norm(demand * of_rate.reshape(weight.shape), axis=1)
+        rate_error[items] = unmet_error / (demand.sum(axis=1) + 1e-30)
+    return course, rate_error
 
 
 def courses_by_point(batch: Batch, rules: FlatRules) -> list[ByPoint]:
@@ -57,10 +65,10 @@ def courses_by_point(batch: Batch, rules: FlatRules) -> list[ByPoint]:
         terms = replace(batch, demand=Poisson(moments[0]))[each]  # The lightest to repeat.
         given = replace(terms, demand=demand, level_error=np.zeros(len(each)))
         if part.approximate[0]:
-            course = played_course(given, take(rules, each), max(_SETS // count, 2))
+            course, error = played_or_simulated(given, take(rules, each), max(_SETS // count, 2))
         else:
-            course = _computed(given, take(rules, each), unit[each])
-        found.append(ByPoint(items, points.weight, course))
+            course, error = _computed(given, take(rules, each), unit[each]), np.zeros(len(each))
+        found.append(ByPoint(items, points.weight, course, error))
     return found
 
 

@@ -1,9 +1,11 @@
-"""Meeting a target with lost sales and a lead time, where no search knows the true rate.
+"""Meeting a target where no search knows the true rate.
 
-A search works on the stand-in, or on paths of its own. Its policy is played on fresh paths, and the
-search is finished again, aiming off by the difference. The cheapest policy that holds is kept.
+With lost sales and a lead time, a search works on the stand-in or on paths of its own, and with a
+level error on a few points. Its policy is judged on fresh paths or on more points, and the search
+is finished again, aiming off by the difference. The cheapest policy that holds is kept.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +16,7 @@ from rss_jax.kernels.item import Rules
 from rss_jax.kernels.tuning.penalty import FIRM, Target
 from rss_jax.model.evaluation import figures
 from rss_jax.model.options import Options
-from rss_jax.model.policy import take
+from rss_jax.model.policy import FlatRules, take
 from rss_jax.solver.methods.effort import effort_of
 from rss_jax.solver.methods.tuning import Tuned, part_of, tune
 from rss_jax.solver.played import less_lost_demand, played_with_error
@@ -25,7 +27,7 @@ _CHECKS, _TAKING_UP = 6, 3  # The most of all, and of those that are followed up
 _WORTHWHILE, _WORTH_PATHS = 1e-3, 0.04  # The slack for another turn, and for a search on paths.
 _CAUTION = 0.8  # The share of the slack to take up at once.
 _DEAR_STEP = 0.01  # Of the cost.
-_DOUBT = 2  # Standard errors by which a policy must beat its target.
+DOUBT = 2  # Standard errors by which a policy must beat its target.
 _MARGIN = 2e-5  # Of the demand. It doubles with each check.
 
 
@@ -41,11 +43,32 @@ class _Lost(NamedTuple):
         return Rules(rules.review, reorder, order_up_to)
 
 
+class Verdict(NamedTuple):
+    """By item. The cost leaves out what the search's does."""
+
+    cost: np.ndarray
+    fill_rate: np.ndarray
+    rate_error: np.ndarray
+
+
+Judge = Callable[[np.ndarray, FlatRules], Verdict]
+"""Gives the true figures for these items of a batch, under these rules."""
+
+
+def on_fresh_paths(true: Survey, items: np.ndarray, rules: FlatRules) -> Verdict:
+    """The paths are those that `evaluate` uses."""
+    batch = true.batch[items]
+    course, error = played_with_error(batch, rules)
+    values = figures(batch, rules[0], course)
+    return Verdict(values["expected_cost"], values["fill_rate"], error)
+
+
 class Calibration:
     """`best` has the true cost of each item's policy, and its unmet demand at the worst."""
 
-    def __init__(self, true: Survey, target: Target) -> None:
-        self.true, self.target = true, target
+    def __init__(self, true: Survey, target: Target, judge: Judge, method: str) -> None:
+        self.true, self.target, self.judge = true, target, judge
+        self.hasty = true.points > 1 and method == "heuristic"
         self.best = Tuned.none(len(true), true.batch.periods)
 
     @property
@@ -55,7 +78,10 @@ class Calibration:
     def run(self, found: Tuned, aim: np.ndarray, others: list[Rules], options: Options) -> None:
         """From what a search of the stand-in `found` at this `aim`, and its other starts."""
         everyone = np.arange(len(aim))
+        if not self.true.batch.approximate.any():
+            return self._settle(everyone, found, aim, None, options)
         thorough = self.true.batch.periods <= _ON_PATHS or effort_of(options) == "optimal"
+        thorough &= not self.hasty
         share = 0.8 if thorough else 0.1
         # The levels are lowered by the same amounts each time, or rounding would upset the aim.
         lowered = less_lost_demand(self.true, found.rules, found.lowest)[0]
@@ -95,7 +121,7 @@ class Calibration:
             margin *= self.true.variance[items].any(axis=1)
             allowed = np.maximum(found.unmet + np.minimum(spare, _CAUTION * spare) - margin, 0)
             slack = _share_saved(np.minimum(allowed - aim, spare), played, target) > _WORTHWHILE
-            hopeful = ((spare < 0) | slack) & (check < _TAKING_UP)
+            hopeful = ((spare < 0) | slack) & (check < _TAKING_UP) & (not self.hasty)
             again = np.flatnonzero((hopeful | ~self._met[items]) & (check < _CHECKS - 1))
             # Each turn counts for half of the progress that an item has left.
             options.progress(len(items) - len(again))
@@ -116,19 +142,19 @@ class Calibration:
         )
         # With few units a small correction can take a large step, which kicks may undercut.
         dear = np.flatnonzero(finished.cost > found.cost + _DEAR_STEP * np.abs(found.cost))
-        if len(dear) and not on_stand_in and (effort := effort_of(options)) != "heuristic":
+        on_paths = true.batch.approximate.any() and not on_stand_in
+        if len(dear) and on_paths and (effort := effort_of(options)) != "heuristic":
             starts = [finished.take(dear).rules, found.take(dear).rules]
             kicked = tune(true[dear], starts, found.lowest[dear], effort, part_of(target, dear))
             finished.put(dear, kicked)
         return finished
 
     def _check(self, items: np.ndarray, rules: Rules, lowest: np.ndarray) -> Tuned:
-        """Play these policies on the paths that `evaluate` uses, and keep those that are better."""
+        """Have these policies judged, and keep those that are better."""
         true = self.true[items]
-        course, error = played_with_error(true.batch, to_user(true, rules))
-        values = figures(true.batch, rules.review, course)
-        unmet = (1 - values["fill_rate"] + _DOUBT * error) * true.mean.sum(axis=1)
-        played, best = Tuned(rules, lowest, values["expected_cost"], unmet), self.best.take(items)
+        cost, rate, error = self.judge(items, to_user(true, rules))
+        unmet = (1 - rate + DOUBT * error) * true.mean.sum(axis=1)
+        played, best = Tuned(rules, lowest, cost, unmet), self.best.take(items)
         cheaper = (unmet <= self.target.allowed[items]) & (played.cost < best.cost)
         better = np.where(self._met[items], cheaper, unmet < best.unmet)
         self.best.put(items[better], played.take(better))

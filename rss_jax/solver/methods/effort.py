@@ -40,12 +40,17 @@ def effort_of(options: Options) -> str:
 
 
 def budget(survey: Survey, highest: np.ndarray, on_paths: np.ndarray, method: str) -> Budget:
-    """For policies whose levels reach `highest`. Every method gets the starts of "auto"."""
+    """For policies whose levels reach `highest`. Every method gets the starts of "auto".
+
+    With a level error, each sweep is repeated for every point, and "heuristic" has a single start.
+    """
     further = np.minimum(
         _STARTS_A_KICK * _kicks(survey, highest, on_paths, "auto"),
         _patience(survey, on_paths, "auto") / _STARTS_A_KICK,
     )
     kicks = _kicks(survey, highest, on_paths, method)
+    if survey.points > 1 and method == "heuristic":
+        further = 0 * further
     return Budget(1 + np.round(further), np.round(kicks), _patience(survey, on_paths, method))
 
 
@@ -58,6 +63,7 @@ def _kicks(survey: Survey, highest: np.ndarray, on_paths: np.ndarray, method: st
     share *= np.where(batch.has_target, _WITH_A_TARGET, 1)
     if method != "optimal":
         share *= np.where(batch.has_target | on_paths, min(_SHORT / batch.periods, 1) ** 2, 1)
+    share /= survey.points**0.5
     # With none of these, the cost has no ridge that a sweep could not cross.
     fixed = (batch.order_cost + batch.review_cost).any(axis=1)
     return kicks * share * (fixed | lots.has_lots(batch) | batch.has_target)

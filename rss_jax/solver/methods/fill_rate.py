@@ -6,6 +6,7 @@ a local search that holds to the target itself. The price is a means and not mon
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -14,19 +15,25 @@ from rss_jax.engine.survey import Survey
 from rss_jax.kernels.item import Rules
 from rss_jax.model.batch import Batch
 from rss_jax.model.options import Options
-from rss_jax.model.policy import take
+from rss_jax.model.policy import FlatRules, take
 from rss_jax.model.results import Results
 from rss_jax.model.solution import Status
-from rss_jax.solver.methods.calibration import Calibration
+from rss_jax.solver.methods.calibration import Calibration, Judge, Verdict, on_fresh_paths
 from rss_jax.solver.methods.effort import effort_of
 from rss_jax.solver.methods.exact import lower_bound
 from rss_jax.solver.methods.price_search import PriceSearch
 from rss_jax.solver.methods.tuning import part_of, tune
 
 
-def solve_for_fill_rate(batch: Batch, survey: Survey, options: Options) -> Results:
-    """The caller must check the rate: on paths it is an estimate, and elsewhere it is rounded."""
-    effort, simulated = effort_of(options), batch.approximate.mean() / 2
+def solve_for_fill_rate(
+    batch: Batch, survey: Survey, options: Options, judge: Judge | None = None
+) -> Results:
+    """The caller must check the rate: on paths it is an estimate, and elsewhere it is rounded.
+
+    With a `judge`, every item is held to its figures. Either all are `approximate` then, or none.
+    """
+    judged = batch.approximate | (judge is not None)
+    effort, simulated = effort_of(options), judged.mean() / 2
     prices = PriceSearch(batch, survey, effort)
     with options.step(0.4 * (1 - simulated), len(batch)) as step:
         prices.narrow(step)
@@ -37,8 +44,11 @@ def solve_for_fill_rate(batch: Batch, survey: Survey, options: Options) -> Resul
     with options.step(0.6 * (1 - simulated), len(batch)) as step:
         tuned = tune(true, starts, lowest, effort, aim, on_stand_in=True, progress=step.progress)
     with options.step(simulated, len(batch)) as step:
-        if len(part := np.flatnonzero(true.batch.approximate)):
-            calibration = Calibration(true[part], part_of(target, part))
+        if len(part := np.flatnonzero(judged[items])):
+            verdict = partial(on_fresh_paths, true[part])
+            if judge is not None:
+                verdict = partial(_among, items[part], judge)
+            calibration = Calibration(true[part], part_of(target, part), verdict, effort)
             others = [Rules(*take(rules, part)) for rules in starts]
             calibration.run(
                 tuned.take(part), aim.allowed[part], others, step.phase(len(batch) / len(part))
@@ -52,6 +62,10 @@ def solve_for_fill_rate(batch: Batch, survey: Survey, options: Options) -> Resul
     results.shortage_cost[results.ok] = prices.price_to_report()[results.ok]
     results.lower_bound[:] = _lagrange_bound(batch, prices, results, options.quiet())
     return results
+
+
+def _among(positions: np.ndarray, judge: Judge, items: np.ndarray, rules: FlatRules) -> Verdict:
+    return judge(positions[items], rules)
 
 
 def _lagrange_bound(

@@ -4,7 +4,6 @@ The search runs on a few points of the factor F, and for a fast seller in large 
 is then costed as `evaluate` would, on more points and a finer grid.
 """
 
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -19,12 +18,15 @@ from rss_jax.model.batch import Batch
 from rss_jax.model.demand.base import Demand
 from rss_jax.model.demand.level.factor import Points
 from rss_jax.model.demand.level.given import Mixture, at_points, in_units, scalable
+from rss_jax.model.evaluation import figures
 from rss_jax.model.options import Options
-from rss_jax.model.policy import FlatRules
+from rss_jax.model.policy import FlatRules, take
 from rss_jax.model.results import Results
 from rss_jax.model.solution import Status
-from rss_jax.solver.evaluate import evaluated
+from rss_jax.solver.evaluate import kept_figures
+from rss_jax.solver.level.course import mixed_with_error
 from rss_jax.solver.level.resolution import Cover, Rule, groups
+from rss_jax.solver.methods.calibration import DOUBT, Verdict
 from rss_jax.solver.methods.effort import effort_of
 from rss_jax.solver.methods.fill_rate import solve_for_fill_rate
 from rss_jax.solver.methods.incumbents import Incumbents
@@ -37,59 +39,71 @@ _POINTS = {"heuristic": 6, "auto": 6, "optimal": 12}
 _ROUNDING = {"heuristic": 0.02, "auto": 0.01, "optimal": 0.002}
 _PASSES = {"heuristic": (2, 0), "auto": (4, 3), "optimal": (6, 4)}
 _MOST_LEVELS = 512
-_RETRIES = 5
 
 
 def solve_with_level_error(batch: Batch, options: Options) -> Results:
-    net = restated(batch)[0]
-    results = _searched(net, options.phase(0.8))
-    with options.step(0.2, len(batch)):
-        _cost(batch, results)
-    aim = batch.fill_rate.copy()
-    for retry in range(_RETRIES):
-        short = batch.fill_rate - results.fill_rate
-        items = np.flatnonzero((short > 0) & (aim < 1) & (results.status != Status.TARGET_MISSED))
-        if not len(items):
-            break
-        aim[items] = np.minimum(aim[items] + 2**retry * (short[items] + 1e-4), 1)
-        found = _searched(replace(net[items], fill_rate=aim[items]), options.quiet())
-        _cost(batch[items], found)
-        results.put(items, found, found.fill_rate >= results.fill_rate[items])
-    results.status[results.ok] = Status.SOLVED
-    results.status[results.ok & batch.approximate] = Status.APPROXIMATE
-    results.status[results.fill_rate < batch.fill_rate] = Status.TARGET_MISSED
-    return results
-
-
-def _cost(batch: Batch, results: Results) -> None:
-    items = np.flatnonzero(results.ok)
-    values = evaluated(batch, results, items)
-    results.expected_cost[items] = values["expected_cost"]
-    results.fill_rate[items] = np.where(batch.has_target[items], values["fill_rate"], np.nan)
-    results.status[np.isnan(results.expected_cost)] = Status.TOO_LARGE
-
-
-def _searched(batch: Batch, options: Options) -> Results:
-    method, moments = effort_of(options), batch.demand.moments()
-    usual, widest = _stock(batch, moments[0])
-    cover = Cover.of(batch, moments, usual)
+    (net, constant), method = restated(batch), effort_of(options)
+    moments = batch.demand.moments()
+    usual, widest = _stock(net, moments[0])
+    cover = Cover.of(net, moments, usual)
     unit = cover.unit(_ROUNDING[method], widest / _MOST_LEVELS)
     smooth = (cover.sharpness < 1.2) & (batch.level_error <= 0.5)
     rule = Rule(np.full(len(batch), _POINTS[method]), smooth)
     results = Results.unsolved(len(batch), batch.periods)
-    for items in groups(batch.demand, rule, unit > 1, batch.has_target):
-        mixture = partial(_mixture, cover.points(items, rule))
+    for items in groups(batch.demand, rule, unit > 1, batch.has_target, batch.approximate):
         nothing = np.zeros((len(items), batch.periods), np.int64)
-        scale = Scale(batch[items], unit[items], nothing, nothing, mixture)
-        reduced = scale.reduced()
-        survey = Survey.of(stand_in(reduced))
-        solve = solve_for_fill_rate if batch.has_target[items[0]] else _at_least_cost
-        found = solve(reduced, survey, options)
-        for mine, real in zip(found.rules, _real_rules(scale, survey, found.rules), strict=True):
-            mine[:] = real
-        found.shortage_cost /= scale.unit
-        results.put(items, found)
+        mixture = partial(_mixture, cover.points(items, rule))
+        scale = Scale(net[items], unit[items], nothing, nothing, mixture)
+        results.put(items, _Group(batch[items], scale, constant[items]).solve(options))
     return results
+
+
+class _Group:
+    """Items that take one route. It keeps the best real policy that it has judged for each."""
+
+    def __init__(self, batch: Batch, scale: Scale, constant: np.ndarray) -> None:
+        self.batch, self.scale, self.constant = batch, scale, constant
+        self.reduced = scale.reduced()
+        self.survey = Survey.of(stand_in(self.reduced))
+        self.best = Results.unsolved(len(batch), batch.periods)
+        self.margin = np.full(len(batch), -np.inf)  # By which the best surely beats its target.
+
+    def solve(self, options: Options) -> Results:
+        batch, best = self.batch, self.best
+        if batch.has_target[0]:
+            found = solve_for_fill_rate(self.reduced, self.survey, options, self.judge)
+            best.shortage_cost[best.ok] = (found.shortage_cost / self.scale.unit)[best.ok]
+            # Where the target is out of reach, the search has settled for a rate of its own.
+            items = np.flatnonzero(found.ok & (self.margin < 0))
+        else:
+            found = _at_least_cost(self.reduced, self.survey, options.phase(0.8))
+            items = np.flatnonzero(found.ok)
+            options.phase(0.2).progress(len(batch))
+        if len(items):
+            self.margin[items] = -np.inf
+            self.judge(items, take(found.rules, items))
+        best.status[best.ok & batch.approximate] = Status.APPROXIMATE
+        best.status[best.fill_rate < batch.fill_rate] = Status.TARGET_MISSED
+        return best
+
+    def judge(self, items: np.ndarray, rules: FlatRules) -> Verdict:
+        """Cost the real policies behind these reduced ones, as `evaluate` does."""
+        batch, found = self.batch[items], Results.unsolved(len(items), self.batch.periods)
+        real = _real_rules(self.scale[items], self.survey[items], rules)
+        course, error = mixed_with_error(batch, real)
+        values = figures(batch, real[0], course)
+        cost, rate = values["expected_cost"], values["fill_rate"]
+        found.put_policies(np.arange(len(items)), real, cost, Status.SOLVED)
+        found.evaluated[:] = kept_figures(batch, values)
+        found.fill_rate[:] = np.where(batch.has_target, rate, np.nan)
+
+        margin, known = np.nan_to_num(rate - DOUBT * error - batch.fill_rate), self.margin[items]
+        cheaper = (margin >= 0) & (cost < self.best.expected_cost[items])
+        better = found.ok & np.where(known >= 0, cheaper, margin > known)
+        found.shortage_cost[:] = self.best.shortage_cost[items]
+        self.best.put(items, found, better)
+        self.margin[items[better]] = margin[better]
+        return Verdict(cost - self.constant[items], rate, error)
 
 
 def _mixture(points: Points, demand: Demand, unit: np.ndarray, removed: np.ndarray) -> Mixture:

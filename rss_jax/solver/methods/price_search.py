@@ -38,6 +38,8 @@ class PriceSearch:
 
     def __init__(self, batch: Batch, survey: Survey, method: str) -> None:
         self.afresh = AFRESH if batch.periods <= _LONG or method == "optimal" else 1
+        if survey.points > 1 and method != "optimal":
+            self.afresh = 0 if method == "heuristic" else min(self.afresh, 2)
         self.true, surplus = survey.changed(shortage_cost=batch.shortage_cost).without_surplus()
         self.settled = self.true.holding_of(surplus)
         self.saved = np.maximum(-batch.shortage_cost.min(axis=1), 0)

@@ -12,6 +12,8 @@ from rss_jax.common.imports import special
 from rss_jax.model.demand.base import Demand, Pair
 from rss_jax.model.demand.parametric import Normal
 
+_NORMAL_SHAPE = 1e5  # From here on, a gamma's skew is lost in its rounding.
+
 
 @dataclass(frozen=True, eq=False, init=False)
 class Recounted(Demand):
@@ -53,13 +55,11 @@ class Recounted(Demand):
 
 def _demand_above(demand: Demand, amounts: np.ndarray) -> np.ndarray:
     """E max(demand - amount, 0), for amounts along a last axis."""
-    normal = isinstance(demand, Normal)
     mean, variance = (demand.mean, demand.sd**2) if isinstance(demand, Normal) else demand.moments()
     # Counts that are tighter than Poisson's are as good as normal in larger units.
-    bell = normal | (variance < mean * (1 - 1e-9)) | (mean == 0)
-    spread = ~bell & (variance > mean * (1 + 1e-6))
+    bell = isinstance(demand, Normal) | (variance < mean * (1 - 1e-9)) | (mean == 0)
     above = np.empty(amounts.shape)
-    for cells, family in ((bell, _normal), (spread, _spread), (~bell & ~spread, _poisson)):
+    for cells, family in ((bell, _normal), (~bell, _counts)):
         above[cells] = family(mean[cells, None], variance[cells, None], amounts[cells])
     return above
 
@@ -70,13 +70,19 @@ def _normal(mean: np.ndarray, variance: np.ndarray, amounts: np.ndarray) -> np.n
     return sd * (np.exp(-(score**2) / 2) / np.sqrt(2 * np.pi) + score * special.ndtr(score))
 
 
-def _poisson(mean: np.ndarray, _: np.ndarray, amounts: np.ndarray) -> np.ndarray:
-    whole = np.floor(amounts)
-    reached = np.where(whole > 0, special.gammainc(np.maximum(whole, 1), mean), 1)
-    return mean * reached - amounts * special.gammainc(whole + 1, mean)
+def _counts(mean: np.ndarray, variance: np.ndarray, amounts: np.ndarray) -> np.ndarray:
+    """By the shifted gamma with the count's first three moments, which is ten times as quick."""
+    scale = variance / mean - 0.5
+    shape = variance / scale**2
+    nearly_normal = shape[:, 0] > _NORMAL_SHAPE
+    shape = np.minimum(shape, _NORMAL_SHAPE)
 
+    def above(amounts: np.ndarray) -> np.ndarray:
+        place = np.maximum(shape + (amounts - mean) / scale, 1e-300)
+        density = np.exp(shape * np.log(place) - place - special.gammaln(shape))
+        return (mean - amounts) * (1 - special.gammainc(shape, place)) + scale * density
 
-def _spread(mean: np.ndarray, variance: np.ndarray, amounts: np.ndarray) -> np.ndarray:
-    whole, size, failure = np.floor(amounts), mean**2 / (variance - mean), 1 - mean / variance
-    reached = np.where(whole > 0, special.betainc(np.maximum(whole, 1), size + 1, failure), 1)
-    return mean * reached - amounts * special.betainc(whole + 1, size, failure)
+    # A little of the gamma lies below zero, and must not change the mean.
+    found = above(amounts) * (mean / above(0 * mean))
+    found[nearly_normal] = _normal(*(x[nearly_normal] for x in (mean, variance, amounts)))
+    return found
