@@ -20,7 +20,7 @@ COMPILATION = 8e9
 """The cost of compiling a shape, in multiply-adds."""
 
 _ROUND = ((256, 17, 16), (32, 1, 1))  # The least levels, rows and periods of a round shape.
-_ROUND_WITH_POINTS = ((64, 5, 8),)  # Each point of a level error pays for the padding again.
+_SNUG = (64, 5, 8)  # Likewise with a level error, whose every point pays for the padding again.
 _ROUND_TAPS = 2048  # Up to here, a round shape has room for any demand that its levels do.
 _MANY_KINDS, _FEW_ITEMS = 3, 100
 _GENERAL = "general"  # A key of `_used`, which says that the general kernel has been chosen.
@@ -112,7 +112,7 @@ def group(
             used[shape] += need.waste(shape)
         else:
             # Where one shape has been outgrown already, more calls are likely, and padding pays.
-            most_waste = COMPILATION / (2 if used else 16) * survey.points
+            most_waste = COMPILATION / (2 if used else 16)
             shape = _round_shape(need, pad_rows, most_waste) or _tight_shape(need)
             used.setdefault(shape, 0)
         groups.append((shape, members))
@@ -153,14 +153,15 @@ def _used_shape(need: _Need, pad_rows: bool, used: dict[Shape, float]) -> Shape 
 
 def _round_shape(need: _Need, pad_rows: bool, most_waste: float) -> Shape | None:
     """A shape in powers of two, which a later call is likely to find compiled."""
-    mixed = need.survey.points > 1
-    for least_levels, least_rows, least_periods in _ROUND_WITH_POINTS if mixed else _ROUND:
+    points = need.survey.points
+    for least in _ROUND if points == 1 else (_ROUND[0], _SNUG):
+        (least_levels, least_rows, least_periods), snug = least, least == _SNUG
         levels = max(_rung(need.levels), least_levels)
-        periods = max(_rung(need.periods, 4 if mixed else 1), least_periods)
+        periods = max(_rung(need.periods, 4 if snug else 1), least_periods)
         rows = need.rows
         if pad_rows:
             rows = max(min(_rung(need.rows - 1) + 1, periods + 1), least_rows)
-        if need.waste(Shape(levels, rows, periods, taps=0)) < most_waste:
+        if need.waste(Shape(levels, rows, periods, taps=0)) < most_waste * (points if snug else 1):
             roomy, needed = min(levels, _ROUND_TAPS) + BLOCK, need.taps(levels)
             return Shape(levels, rows, periods, roomy if needed <= roomy else _rung(needed))
     return None
