@@ -21,7 +21,7 @@ from rss_jax.kernels.demand_step import Mass, expect
 from rss_jax.kernels.forward import openings
 from rss_jax.kernels.item import Item, Period, Row, Rules, select
 from rss_jax.kernels.ordering import decide, least, mean_review_cost
-from rss_jax.kernels.suppliers.response import Target, expected_orders, priced_charges
+from rss_jax.kernels.suppliers.response import Target, expected_orders, missed_by, priced_charges
 from rss_jax.kernels.tuning.accounts import Accounts, mean
 
 
@@ -31,6 +31,7 @@ class Cycles(NamedTuple):
     cost: jax.Array  # by period and length
     chance: jax.Array  # of an order at the cycle's start
     first: jax.Array  # of shape (1, rows): the cost of each first date, from today on
+    missed: jax.Array  # likewise, the units by which each is too late for a target
     ordered: jax.Array  # by period, on the given calendar
 
 
@@ -72,7 +73,18 @@ def cycles(item: Item, target: Target | None, calendar: Any, levels: int, rows: 
     first, (cost, chance) = lax.scan(
         of_each_length, ends, (periods, charges, masses, costs), reverse=True
     )
-    return Cycles(cost, chance, item.at_start(first)[None], expected_orders(item, masses, rules))
+    missed = jnp.zeros(rows, dtype) if target is None else _missed(accounts, target, rules, rows)
+    ordered = expected_orders(item, masses, rules)
+    return Cycles(cost, chance, item.at_start(first)[None], missed[None], ordered)
+
+
+def _missed(accounts: Accounts, target: Target, rules: Rules, dates: int) -> jax.Array:
+    """By first date. The item may have to wait for a later one, on which it can review."""
+    unmet = accounts.follow(rules._replace(review=rules.review & False)).added[:, 1]
+    waiting = jnp.pad(jnp.cumsum(unmet), (1, 0))
+    possible = jnp.append(accounts.item.periods.can_review, True)
+    waiting = lax.cummin(jnp.where(possible, waiting, jnp.inf), reverse=True)
+    return missed_by(accounts, target, jnp.pad(waiting, (0, dates), mode="edge")[:dates])
 
 
 def _before(row: Row, rows: Row) -> Row:

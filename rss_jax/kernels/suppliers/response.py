@@ -19,6 +19,7 @@ from rss_jax.kernels.tuning.accounts import Accounts
 
 _LONGEST_STRIDE = 4  # The most by which a pass multiplies or divides the price.
 _NEAR_ENOUGH = 1e-3  # The share of the demand that may always go unmet beyond what must.
+_EARLY_SHARE = 0.9  # Of the unmet demand allowed, the most that waiting for a first date may use.
 
 
 class Target(NamedTuple):
@@ -46,12 +47,22 @@ def expected_orders(item: Item, masses: Mass, rules: Rules) -> jax.Array:
     return lax.map(lambda now: place_orders(item, *now)[2], (masses, rules))
 
 
+def missed_by(accounts: Accounts, target: Target, waiting: jax.Array) -> jax.Array:
+    """The units by which a first date is too late, if `waiting` go unmet for want of an earlier."""
+    room = _EARLY_SHARE * (target.allowed - accounts.fixed[1])
+    return jnp.maximum(waiting - jnp.maximum(room, _slack(accounts)), 0)
+
+
+def _slack(accounts: Accounts) -> jax.Array:
+    return _NEAR_ENOUGH * accounts.item.periods.mean.sum() + 1e-20
+
+
 def response(item: Item, target: Target | None, passes: Any, levels: int, rows: int) -> Response:
     """The first pass is the paper's heuristic, and each further one reweights the last."""
     accounts, dtype = Accounts.of(item, levels, target is not None), item.start_depth.dtype
     before_first_date = jnp.cumsum(item.periods.can_review) == 0
 
-    def attempt(_: jax.Array, state: tuple[jax.Array, Response]) -> tuple[jax.Array, Response]:
+    def attempt(number: jax.Array, state: tuple[jax.Array, Response]) -> tuple[jax.Array, Response]:
         openings, best = state
         priced = target and target._replace(price=best.price)
         charges = priced_charges(accounts, priced)
@@ -62,8 +73,10 @@ def response(item: Item, target: Target | None, passes: Any, levels: int, rows: 
         ordered = expected_orders(item, masses, rules)
         new = Response(totals[0], best.missed, best.price, chance, ordered, cramped)
         if priced is not None:
-            certain = accounts.fixed[1] + jnp.where(before_first_date, added[:, 1], 0).sum()
-            new = _at_target(new, priced, totals[1], certain, item.periods.mean.sum())
+            waiting = jnp.where(before_first_date, added[:, 1], 0).sum()
+            new = _at_target(accounts, new, priced, totals[1], waiting)
+            # The first pass serves differently from the rest, so it says little of their price.
+            new = new._replace(price=jnp.where(number == 0, best.price, new.price))
         return masses.chances, select((new.price > 0) | (new.cost < best.cost), new, best)
 
     zero, nothing = jnp.zeros((), dtype), jnp.zeros(item.horizon, dtype)
@@ -74,14 +87,14 @@ def response(item: Item, target: Target | None, passes: Any, levels: int, rows: 
 
 
 def _at_target(
-    found: Response, target: Target, unmet: jax.Array, certain: jax.Array, demand: jax.Array
+    accounts: Accounts, found: Response, target: Target, unmet: jax.Array, waiting: jax.Array
 ) -> Response:
-    """`certain` is the demand that goes unmet before any order can arrive."""
-    room = jnp.maximum(target.allowed - certain, _NEAR_ENOUGH * demand + 1e-20)
+    certain = accounts.fixed[1] + waiting  # This goes unmet before any order can arrive.
+    room = jnp.maximum(target.allowed - certain, _slack(accounts))
     avoidable = jnp.maximum(unmet - certain, 0)
     ratio = jnp.maximum(avoidable / room, 1 / _LONGEST_STRIDE)
     return found._replace(
         cost=found.cost + target.price * avoidable * jnp.log(ratio),
-        missed=jnp.maximum(certain - target.allowed, 0),
+        missed=missed_by(accounts, target, waiting),
         price=target.price * jnp.minimum(ratio, _LONGEST_STRIDE) ** 0.75,
     )

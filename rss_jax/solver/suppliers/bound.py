@@ -14,7 +14,7 @@ from rss_jax.solver.suppliers.policies import Offer, solved
 from rss_jax.solver.suppliers.pool import Pool
 from rss_jax.solver.suppliers.stand_in import StandIns
 
-_ROUNDS = 4
+_ROUNDS, _PASSES = 4, 3
 _LEAST = 1e-6  # Of an item's weight, so that it can grow again.
 
 
@@ -27,7 +27,7 @@ def with_shares(pool: Pool, options: Options) -> Plans:
     best, most = _offer(pool, share, possible), np.full(pool.suppliers, -np.inf)
     for _ in range(_ROUNDS):
         offer = _offer(pool, share, possible)
-        found = stand_ins.estimates(pool, items, offer)
+        found = stand_ins.estimates(pool, items, offer, _PASSES)
         paid = (offer.charge * pool.weight[pool.supplier] * found.chance).sum(axis=1)
         value = pool.total(found.cost + paid)
         better = (value > most)[pool.supplier]

@@ -36,7 +36,6 @@ class Trial(NamedTuple):
     cost: float = np.inf
     implied: np.ndarray = np.zeros(0)  # charges
     at_stake: float = 0  # what those come to
-    price: np.ndarray = np.zeros(0)  # of unmet demand
     chance: np.ndarray = np.zeros(0)  # of any order, by date
 
 
@@ -78,7 +77,6 @@ class _Search:
             moved = []
             for supplier in active.tolist():
                 best, tried = self.best(supplier), len(self.trials[supplier])
-                self.stand_ins.price[self.pool.members(supplier)] = best.price
                 changed = (best.calendar != calendars[supplier]).any()
                 moved.append(changed and tried < self.allowance[supplier])
                 calendars[supplier] = best.calendar
@@ -180,7 +178,7 @@ class _Search:
         at_stake = pool.total((np.abs(implied - offer.charge) * found.chance).sum(axis=1))
         members = map(pool.members, range(len(trials)))
         return [
-            Trial(*trial[:3], cost[k], implied[own], at_stake[k], found.price[own], chance[k])
+            Trial(*trial[:3], cost[k], implied[own], at_stake[k], chance[k])
             for k, (trial, own) in enumerate(zip(trials, members, strict=True))
         ]
 

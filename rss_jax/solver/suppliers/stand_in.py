@@ -16,6 +16,7 @@ from rss_jax.engine.survey import Survey
 from rss_jax.kernels.suppliers.cycles import cycles
 from rss_jax.kernels.suppliers.response import Target, response
 from rss_jax.model.batch import Batch
+from rss_jax.model.demand.level.given import given, scalable
 from rss_jax.solver.outsized import Excess
 from rss_jax.solver.prices import first_price, restated, stand_in
 from rss_jax.solver.scale import Scale, slices
@@ -28,7 +29,7 @@ MISS = 100
 
 _MOST_LEVELS = 768  # An item that needs more is counted in larger units.
 _ERROR = 3e-3  # The share of its cost by which that may change it.
-_PASSES, _PASSES_WITH_A_TARGET = 2, 3
+_PASSES, _PASSES_FOR_PRICES = 2, 5
 _SHORT = 16  # Periods. Over so few, a cycle may have any length.
 _WIDENINGS = 3
 
@@ -68,15 +69,17 @@ class StandIns:
     source: np.ndarray
     row: np.ndarray
     unit: np.ndarray
-    price: np.ndarray  # of unmet demand, at the best calendar so far; 0 without a target
+    price: np.ndarray  # of unmet demand; 0 without a target
     first_price: np.ndarray
     room: np.ndarray  # a factor on the height of the first guess at a grid
     longest: np.ndarray  # by supplier, the longest cycle to consider
 
     @classmethod
     def of(cls, pool: Pool) -> "StandIns":
-        net = pool.changed(lambda part: _simplified(part.batch))
-        longest = _longest_cycles(net)
+        cycle = _usual_cycles(pool.changed(lambda part: restated(part.batch)[0]))
+        net = pool.changed(lambda part: _simplified(part.batch, cycle[pool.supplier[part.items]]))
+        longest = np.where(pool.dates > _SHORT, np.ceil(1.5 * cycle) + 4, np.inf)
+        longest = np.minimum(longest, pool.dates + 1).astype(np.int64)
         source, row = np.zeros((2, len(pool)), np.int64)
         unit, price = np.ones(len(pool)), np.zeros(len(pool))
         surveys: list[Survey] = []
@@ -88,9 +91,23 @@ class StandIns:
                 unpriced = np.where(batch.has_target[:, None], 0, survey.batch.shortage_cost)
                 survey = survey.changed(shortage_cost=unpriced).without_surplus()[0]
                 surveys.append(replace(survey, as_lots=True))
-        return cls(surveys, source, row, unit, price, price.copy(), np.ones(len(pool)), longest)
+        found = cls(surveys, source, row, unit, price, price.copy(), np.ones(len(pool)), longest)
+        found._settle_prices(pool, cycle)
+        return found
 
-    def estimates(self, pool: Pool, items: np.ndarray, offer: Offer) -> Estimates:
+    def _settle_prices(self, pool: Pool, cycle: np.ndarray) -> None:
+        """On an even calendar, so that all later trials start from a price that is near."""
+        items = np.flatnonzero(self.price > 0)
+        interval = np.ceil(cycle / 2)[pool.supplier[items], None]
+        reviews = np.cumsum(pool.gather(lambda batch: batch.can_review)[items], axis=1)
+        interval = np.ceil(interval * reviews[:, -1:] / pool.dates).clip(1)
+        allowed = (reviews - 1) % interval == 0
+        offer = Offer(allowed, np.zeros(allowed.shape))
+        self.price[items] = self.estimates(pool.take(items), items, offer, _PASSES_FOR_PRICES).price
+
+    def estimates(
+        self, pool: Pool, items: np.ndarray, offer: Offer, passes: int = _PASSES
+    ) -> Estimates:
         """An item that fits no grid has no say, and neither cost nor orders."""
         chance, ordered = np.zeros((2, *pool.price.shape))
         found = Estimates(np.zeros(len(pool)), chance, ordered, self.price[items])
@@ -102,7 +119,7 @@ class StandIns:
                 can_review=batch.can_review & allowed,
                 must_review=batch.must_review & allowed,
             )
-            self._respond(group._replace(survey=survey), found)
+            self._respond(group._replace(survey=survey), found, passes)
             idle = batch.must_review & ~allowed
             found.cost[group.places] += (batch.review_cost * idle).sum(axis=1)
         return found._replace(
@@ -128,7 +145,9 @@ class StandIns:
                 at, today = (own[:, None], cells), cells[:, :1] == 0
                 np.add.at(cost[..., lengths], at, found.cost[..., lengths])
                 np.add.at(none[..., lengths], at, log_chance_of_none(found.chance[..., lengths]))
-                np.add.at(first[:, lengths], own, today * found.first[:, 0, lengths])
+                penalty = MISS * self.first_price[group.items[chunk.items], None, None]
+                starts = today * (found.first + penalty * found.missed)[:, 0, lengths]
+                np.add.at(first[:, lengths], own, starts)
                 ordered[group.places[chunk.items, None], cells] = found.ordered
         value = pool.total(ordered * self.unit[items, None] * pool.price)
         return [
@@ -142,9 +161,9 @@ class StandIns:
                 own, cells = items[places], pool.cells(places, survey.batch.periods)
                 yield _Group(survey[self.row[own]], places, own, cells)
 
-    def _respond(self, group: _Group, found: Estimates) -> None:
+    def _respond(self, group: _Group, found: Estimates, count: int) -> None:
         survey, pending = group.survey, np.arange(len(group.items))
-        passes = np.where(survey.batch.has_target, _PASSES_WITH_A_TARGET, _PASSES).astype(np.int32)
+        passes = np.full(len(survey), count, np.int32)
         for _ in range(_WIDENINGS):
             grids, cramped = self._grids(survey, group.items), np.zeros(len(survey), bool)
             pending = pending[feasible(survey, grids)[pending]]
@@ -177,7 +196,12 @@ class StandIns:
         return Grids(guess.lowest, top, np.minimum(rows, most_rows(batch)))
 
 
-def _simplified(batch: Batch) -> Batch:
+def _simplified(batch: Batch, cycle: np.ndarray) -> Batch:
+    """A level error becomes as much variance in each period as it adds to an order's span."""
+    if batch.level_error.any():
+        blur = ((cycle + batch.lead_time) * batch.level_error**2)[:, None]
+        ones = np.ones(batch.demand.shape)
+        batch = replace(batch, demand=given(scalable(batch.demand), ones, blur * ones))
     net = restated(replace(batch, level_error=np.zeros(len(batch))))[0]
     return Excess.for_solving(net, Survey.of(stand_in(net))).kept()
 
@@ -200,10 +224,8 @@ def _coarsened(batch: Batch, longest: np.ndarray) -> Iterator[tuple[np.ndarray, 
         yield rows, batch[rows], np.ones(len(rows))
 
 
-def _longest_cycles(pool: Pool) -> np.ndarray:
-    """Well over the economic cycle at a slow time of the year, and over what a minimum needs."""
-    if pool.dates <= _SHORT:
-        return np.full(pool.suppliers, pool.dates + 1)
+def _usual_cycles(pool: Pool) -> np.ndarray:
+    """By supplier, the economic cycle at a slow time of the year, or what its minimum needs."""
     mean = pool.gather(lambda batch: batch.demand.moments()[0])
     holding = pool.gather(lambda batch: batch.present_value().holding_cost)
     fixed = pool.gather(lambda batch: (batch.order_cost + batch.review_cost).mean(axis=1))
@@ -216,4 +238,4 @@ def _longest_cycles(pool: Pool) -> np.ndarray:
     cost = pool.order_cost + pool.total(fixed) / np.sqrt(pool.sizes.clip(1))
     economic = np.sqrt(2 * cost / slow(pool.total(holding * mean)))
     needed = pool.min_value / slow(pool.total(pool.price * mean))
-    return np.minimum(np.ceil(1.5 * np.maximum(economic, needed)) + 4, pool.dates + 1).astype(int)
+    return np.maximum(economic, needed).clip(1, pool.dates)

@@ -1,0 +1,116 @@
+"""The default method against enumeration and simulation, on small seeded cases.
+
+python -m benchmarks.suppliers.small [--cases 12] [--only calendars]
+"""
+
+import argparse
+from dataclasses import replace
+
+import numpy as np
+
+import rss_jax as rss
+from benchmarks.measuring import header, row
+from benchmarks.suppliers import judges
+
+SIZES = ((2, 6), (3, 7), (6, 8), (4, 9))  # Items and periods.
+MOST_LOTS = 60
+
+
+def calendar_figures(problem: rss.Problem, order_cost: float) -> tuple[float, float, float, float]:
+    """The excess over the best calendar, the errors by which simulation differs, and two gaps."""
+    solution = rss.solve(problem, suppliers=rss.Suppliers("A", order_cost=order_cost))
+    cost, bound = solution.suppliers.expected_cost[0], solution.suppliers.lower_bound[0]
+    calendars = judges.every_calendar(problem.periods)
+    best = judges.best_of_calendars(problem, order_cost, calendars).min()
+    played, error = judges.simulated_cost(problem, solution.policy, order_cost)
+    purchases = problem.unit_cost @ problem.demand.mean.sum(axis=1)
+    avoidable = best - purchases + problem.unit_cost @ problem.initial_stock
+    return cost / best - 1, (cost - best) / avoidable, (cost - played) / error, 1 - bound / best
+
+
+def todays_order(seed: int, family: str, rule: str) -> float:
+    """The excess over the best of all orders, for a supplier that delivers today and once more.
+
+    The later date is as good as certain to have an order, and has no minimum to meet.
+    """
+    problem, _ = judges.small_case(seed, family, 3, 6)
+    dates = np.isin(np.arange(6), [0] if rule == "minimum" else [0, 3])
+    problem = replace(problem, can_review=dates, initial_stock=problem.initial_stock // 2)
+    wanted, sizes = rss.solve(problem).order_now, judges.order_sizes(problem, MOST_LOTS)
+    share = np.random.default_rng(seed).uniform(0.2, 0.9)
+    values = judges.every_sum(sizes * problem.unit_cost[:, None])
+    costs = judges.every_sum(judges.costs_of_orders(problem, sizes, dates))
+    if rule == "minimum":
+        least = (wanted @ problem.unit_cost + 1) * (1 + share)
+        found = rss.solve(problem, suppliers=rss.Suppliers("A", min_value=least))
+        allowed = (values >= least) | (values == 0)
+    else:
+        most = wanted @ problem.unit_cost * share
+        found, allowed = rss.solve(problem, budget=most), values <= most
+    return found.expected_cost.sum() / costs[allowed].min() - 1
+
+
+def shared_budget(seed: int, family: str) -> float:
+    """The same for a budget over two suppliers, each with an order cost and a minimum."""
+    problem, order_cost = judges.small_case(seed, family, 4, 4)
+    today = np.arange(4) == 0
+    problem = replace(problem, can_review=today, initial_stock=problem.initial_stock // 3)
+    rng, sizes = np.random.default_rng(seed), judges.order_sizes(problem, 40)
+    wanted = (rss.solve(problem).order_now * problem.unit_cost).reshape(2, 2).sum(axis=1)
+    least = wanted * rng.uniform(0.2, 0.8, 2)
+    most = max(wanted.sum() * rng.uniform(0.3, 0.9), least.min())
+    own, menus = judges.costs_of_orders(problem, sizes, today), []
+    for k, items in enumerate(([0, 1], [2, 3])):
+        value = judges.every_sum((sizes * problem.unit_cost[:, None])[items])
+        cost = judges.every_sum(own[items]) + order_cost * (value > 0)
+        menus.append((value, np.where((value == 0) | (value >= least[k]), cost, np.inf)))
+    values, costs = (judges.every_sum(each) for each in zip(*menus, strict=True))
+    suppliers = rss.Suppliers([0, 0, 1, 1], order_cost=order_cost, min_value=least)
+    found = rss.solve(problem, suppliers=suppliers, budget=most).suppliers
+    return found.expected_cost.sum() / costs[values <= most].min() - 1
+
+
+def calendars(cases: int) -> None:
+    header(
+        "Family",
+        "Cases",
+        "Mean excess",
+        "Worst",
+        "Worst, without purchases",
+        "Simulation differs by, in standard errors",
+        "Bound below the best, least and mean",
+    )
+    for family in judges.FAMILIES:
+        # Enumerating fill rates is slow.
+        sizes = SIZES[:2] if family == "fill rates" else SIZES
+        problems = (judges.small_case(k, family, *sizes[k % len(sizes)]) for k in range(cases))
+        excess, net, errors, gaps = np.array([calendar_figures(*case) for case in problems]).T
+        bounds = "" if np.isnan(gaps).all() else f"{np.nanmin(gaps):.2%}, {np.nanmean(gaps):.2%}"
+        shares = (f"{share:.2%}" for share in (excess.mean(), excess.max(), net.max()))
+        row(family, cases, *shares, f"{np.abs(errors).max():.1f} at most", bounds)
+
+
+def orders(cases: int) -> None:
+    header("Today's order", "Cases", "Mean excess", "Worst")
+    checks = {
+        "Topped up, or waiting": lambda *case: todays_order(*case, "minimum"),
+        "Cut to a budget": lambda *case: todays_order(*case, "budget"),
+        "A budget over two suppliers with minimums": shared_budget,
+    }
+    for name, check in checks.items():
+        excess = [check(k, family) for family in judges.FAMILIES[:2] for k in range(cases)]
+        row(name, len(excess), f"{np.mean(excess):.2%}", f"{np.max(excess):.2%}")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--cases", type=int, default=12, help="of each family")
+    parser.add_argument("--only", choices=["calendars", "orders"])
+    arguments = parser.parse_args()
+    for part in (calendars, orders):
+        if arguments.only in (None, part.__name__):
+            part(arguments.cases)
+
+
+if __name__ == "__main__":
+    main()
