@@ -10,6 +10,8 @@ if TYPE_CHECKING:
     from rss_jax.backtesting.backtest import backtest as backtest
     from rss_jax.backtesting.results import Backtest as Backtest
     from rss_jax.common.errors import InputError as InputError
+    from rss_jax.forecasting.paths import split_paths as split_paths
+    from rss_jax.jobs.forecast import forecast_frame as forecast_frame
     from rss_jax.jobs.frames import solve_frame as solve_frame
     from rss_jax.jobs.frames import solve_partition as solve_partition
     from rss_jax.learning.fit import fit_grid as fit_grid
@@ -28,6 +30,7 @@ if TYPE_CHECKING:
     from rss_jax.model.problem import Problem as Problem
     from rss_jax.model.solution import Solution as Solution
     from rss_jax.model.solution import Status as Status
+    from rss_jax.model.steering import steered as steered
     from rss_jax.model.suppliers import SupplierResults as SupplierResults
     from rss_jax.model.suppliers import Suppliers as Suppliers
     from rss_jax.reference.simulate import simulate as simulate
@@ -64,6 +67,7 @@ _HOMES = {
     "decision_loss": "learning.loss",
     "evaluate": "solver.evaluate",
     "fit_grid": "learning.fit",
+    "forecast_frame": "jobs.forecast",
     "optimal_cost": "learning.solve",
     "plot_cost_curve": "report.plots",
     "plot_costs": "report.plots",
@@ -73,6 +77,8 @@ _HOMES = {
     "solve_frame": "jobs.frames",
     "solve_on_grid": "learning.solve",
     "solve_partition": "jobs.frames",
+    "split_paths": "forecasting.paths",
+    "steered": "model.steering",
 }
 __all__ = list(_HOMES)
 

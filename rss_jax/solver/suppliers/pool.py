@@ -6,7 +6,6 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from rss_jax.model.batch import Batch
 from rss_jax.model.purchasing import Lines, Plans
@@ -94,21 +93,23 @@ class Pool:
         return self.discount[:, None] ** np.arange(self.dates)
 
     @cached_property
-    def _membership(self) -> csr_array:
-        cells = self.supplier, np.arange(len(self))
-        return csr_array((np.ones(len(self)), cells), shape=(self.suppliers, len(self)))
-
-    @property
     def sizes(self) -> np.ndarray:
-        return np.diff(self._membership.indptr)
+        return np.bincount(self.supplier, minlength=self.suppliers)
+
+    @cached_property
+    def _sorted(self) -> tuple[np.ndarray, np.ndarray]:
+        """The items in order of supplier, and where each supplier's begin."""
+        return np.argsort(self.supplier, kind="stable"), np.cumsum(self.sizes) - self.sizes
 
     def members(self, supplier: int) -> np.ndarray:
-        ends = self._membership.indptr
-        return self._membership.indices[ends[supplier] : ends[supplier + 1]]
+        items, starts = self._sorted
+        return items[starts[supplier] : starts[supplier] + self.sizes[supplier]]
 
     def total(self, values: np.ndarray) -> np.ndarray:
         """Sum over each supplier's items."""
-        return self._membership @ values.astype(float)
+        (items, starts), totals = self._sorted, np.zeros((self.suppliers, *values.shape[1:]))
+        totals[self.sizes > 0] = np.add.reduceat(values[items], starts[self.sizes > 0], dtype=float)
+        return totals
 
     def take(self, items: np.ndarray) -> "Pool":
         """These items, with the suppliers numbered as before."""
