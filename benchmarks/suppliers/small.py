@@ -13,7 +13,7 @@ from benchmarks.measuring import header, row
 from benchmarks.suppliers import judges
 
 SIZES = ((2, 6), (3, 7), (6, 8), (4, 9))  # Items and periods.
-MOST_LOTS = 60
+MOST_LOTS = 220
 
 
 def calendar_figures(problem: rss.Problem, order_cost: float) -> tuple[float, float, float, float]:
