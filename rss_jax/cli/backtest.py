@@ -13,6 +13,7 @@ from rss_jax.inputs.options import READING, Reading
 from rss_jax.inputs.terms import FLAGS, SIDE_TABLES
 from rss_jax.model.options import METHODS, Options
 
+_TERMS = [name for name in FLAGS if name != "service_debt"]  # A replay keeps its own account.
 _READING = [name for name in READING if name != "first_period"]
 
 
@@ -56,7 +57,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="plan for --fill-rate as it stands, whatever has been delivered so far",
     )
 
-    shared_flags.add_term_arguments(parser, FLAGS)
+    shared_flags.add_term_arguments(parser, _TERMS)
     shared_flags.add_reading_arguments(parser, _READING)
 
 
@@ -83,7 +84,7 @@ def run(arguments: argparse.Namespace, bar: Bar) -> int:
     tables = {role: read_table([source], role, reading.encoding) for role, source in beside.items()}
     require_named({"sales": history.sales} | dict.fromkeys(SIDE_TABLES) | tables, reading)
     forecaster = Forecaster.of(history, reading, coming=False)
-    sales, defaults = forecaster.sales, {name: given[name] for name in FLAGS if name in given}
+    sales, defaults = forecaster.sales, {name: given[name] for name in _TERMS if name in given}
     plan = replayed(sales, arguments.start, defaults, tables.pop("items", None), **tables)
     if forecaster.own is not None:
         require_forecasts(plan, forecaster.own)

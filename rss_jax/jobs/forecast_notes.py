@@ -13,6 +13,7 @@ from rss_jax.jobs.forecaster import Forecaster
 _SHORT = 8  # A history of fewer periods.
 _ENDED_AFTER = 4  # Periods without a figure.
 _NOTABLE = 1.5  # The ratio between an observed share and the expected one that deserves a word.
+_SURE = 3  # In standard errors, since several shares are compared.
 
 
 def explain(forecaster: Forecaster, labels: list[str], first: int) -> np.ndarray:
@@ -189,17 +190,15 @@ def how_held(held: list[Held]) -> str:
 
 
 def _verdict(held: list[Held]) -> str:
-    def differs(each: Held) -> bool:
-        # Totals overlap, so there are fewer independent cases than it seems.
-        noise = np.sqrt(each.expected * (1 - each.expected) * each.span / max(each.cases, 1))
-        low, high = sorted([each.expected, each.observed])
-        return bool(high > _NOTABLE * low and high - low > 2 * noise)
-
-    odd = [each for each in held if differs(each)]
-    if any(each.observed > each.expected for each in odd):
+    span, _, expected, observed, cases = np.array(held).T
+    notable = np.maximum(expected, observed) > _NOTABLE * np.minimum(expected, observed)
+    # Totals overlap, so there are fewer independent cases than it seems.
+    noise = np.sqrt(expected * (1 - expected) * span / cases)
+    sure = notable & (abs(observed - expected) > _SURE * noise)
+    if (sure & (observed > expected)).any():
         return "Sales passed the limits too often, so a plan may deliver less than it promises."
-    if odd:
-        return (
-            "Sales passed the limits less often than they should, so a plan may hold extra stock."
-        )
+    if sure.any():
+        return "Sales passed the limits less often than expected, so a plan may hold extra stock."
+    if notable.any():
+        return "With so few cases, these differences may be chance."
     return "Sales passed the limits about as often as they should."

@@ -1,4 +1,5 @@
 import csv
+import re
 import subprocess
 import sys
 from datetime import date, timedelta
@@ -23,6 +24,12 @@ WEEKS = [date(2024, 1, 1) + timedelta(7 * k) for k in range(80)]
 TODAY = 30
 SALES = np.random.default_rng(0).poisson([[20], [6], [1]], (3, TODAY)).astype(float)
 IDS = ["007", "B", "C"]
+
+
+@pytest.fixture(autouse=True)
+def _without_trials(monkeypatch):
+    """Trying the forecast on past dates takes most of a small run's time."""
+    monkeypatch.setattr("rss_jax.jobs.forecast.intervals_held", lambda *_: [])
 
 
 def write(name, header, rows):
@@ -203,6 +210,18 @@ def test_forecasts_one_week_ahead_of_a_log_are_placed_by_their_sundays():
     require_same(as_solved(), forecast(SALES, 3, 52, means=MEANS, past=past))
 
 
+def test_a_faulty_past_forecast_is_left_out_and_marked():
+    wide("sales.csv", SALES)
+    wide("means.csv", MEANS, periods=WEEKS[TODAY:])
+    rows, means = past_rows(), PAST.copy()
+    rows[0], means[0, 0] = (*rows[0][:4], "#N/A", 99), np.nan
+    write("past.csv", CROSS_VALIDATION, rows)
+    assert run("--forecasts=past.csv", "--forecasts=means.csv", "--model=ETS") == 0
+    past = PastMeans(CUTOFFS + 1, means)
+    require_same(as_solved(), forecast(SALES, 3, 52, means=MEANS, past=past))
+    assert "row 2 of past.csv" in messages()["007"]
+
+
 def test_own_means_alone_get_the_built_in_errors():
     wide("sales.csv", SALES)
     wide("means.csv", np.column_stack([SALES[:, -2:], MEANS]), periods=WEEKS[TODAY - 2 :])
@@ -293,7 +312,7 @@ def test_a_frame_is_told_of_keywords_and_of_items_left_out():
     [
         (0.045, 5000, "about as often"),
         (0.10, 5000, "too often"),
-        (0.10, 40, "about as often"),
+        (0.10, 40, "may be chance"),
         (0.01, 5000, "less often"),
     ],
 )
@@ -303,11 +322,12 @@ def test_the_verdict_on_the_intervals_allows_for_chance(observed, cases, verdict
     assert verdict in text
 
 
-def test_the_command_does_not_import_jax():
+def test_the_command_says_how_its_intervals_held_and_does_not_import_jax():
     wide("sales.csv", SALES)
     write("past.csv", CROSS_VALIDATION, past_rows())
     flags = ["forecast", "sales.csv", "--periods=2", "--forecasts=past.csv", "--model=ETS"]
     command = [sys.executable, "-X", "importtime", "-m", "rss_jax.cli", *flags]
-    imports = subprocess.run(command, check=True, capture_output=True, text=True).stderr
-    assert " numpy." in imports
-    assert " jax." not in imports
+    said = subprocess.run(command, check=True, capture_output=True, text=True).stderr
+    assert re.search(r"4 periods +95% +[\d.]+% +[\d.]+% +\d+\n", said)
+    assert " numpy." in said
+    assert " jax." not in said

@@ -103,6 +103,7 @@ class _Reader:
         self._later = sales.following(_LATEST_START)
         self._dates: dict[tuple[tuple[str, ...], bool], np.ndarray] = {}
         self._taken: set[tuple[int, int]] = set()
+        self._unused: list[tuple[int, str]] = []
 
     def _note(self, text: str) -> None:
         if text not in (notes := self.sales.findings.notes):
@@ -116,15 +117,28 @@ class _Reader:
         else:
             self._add_by_cutoff(table, column, reading)
         self.items.finish(table.name)
-        added = {
-            (each.made, item) for each in self.vintages[before:] for item in each.items.tolist()
-        }
-        if twice := added & self._taken:
+        self._report_unused(table.name, self.vintages[before:])
+        self._refuse_repeats(table.name, self.vintages[before:])
+
+    def _report_unused(self, name: str, added: list[Vintage]) -> None:
+        """Mark the items that have a faulty past forecast. Raises if the table has no other."""
+        unused, self._unused = self._unused, []
+        if not unused:
+            return
+        if not any(each.made < self.today for each in added):
+            raise InputError(f"no past forecast in {name} can be used. {unused[0][1]}")
+        self._note(f"Left out of {name}: {counted(len(unused), 'past forecast')}. {unused[0][1]}")
+        for item, cause in dict(reversed(unused)).items():
+            self.sales.findings.remark(item, f"Not all its past forecasts are used: {cause}")
+
+    def _refuse_repeats(self, name: str, added: list[Vintage]) -> None:
+        pairs = {(each.made, item) for each in added for item in each.items.tolist()}
+        if twice := pairs & self._taken:
             raise InputError(
-                f"{table.name} and an earlier table of --forecasts both forecast item "
+                f"{name} and an earlier table of --forecasts both forecast item "
                 f"{self.items.sales().keys.ids[min(twice)[1]]!r} from the same date. Give only one."
             )
-        self._taken |= added
+        self._taken |= pairs
 
     def _add_by_cutoff(self, table: Table, column: int, reading: Reading) -> None:
         cutoffs, sales = table.labels(column), self.sales
@@ -262,7 +276,9 @@ class _Reader:
                 self.vintages.append(vintage)
         ours = self.sales.findings
         for item, cause in findings.failures.items():
-            if items[item] >= 0:
+            if items[item] >= 0 and self.coming and made < self.today:
+                self._unused.append((int(items[item]), cause))  # It would only have shown errors.
+            elif items[item] >= 0:
                 ours.failures.setdefault(int(items[item]), cause)
         for item, repairs in findings.repairs.items():
             if items[item] >= 0:
