@@ -200,5 +200,5 @@ def _verdict(held: list[Held]) -> str:
     if sure.any():
         return "Sales passed the limits less often than expected, so a plan may hold extra stock."
     if notable.any():
-        return "With so few cases, these differences may be chance."
+        return "Some shares differ, but that may be chance."
     return "Sales passed the limits about as often as they should."

@@ -1,6 +1,5 @@
 """Policies straight from pandas, Polars, PyArrow or Dask frames."""
 
-import re
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -13,19 +12,18 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from rss_jax.common.errors import InputError
-from rss_jax.common.wording import flag
 from rss_jax.files.frames import like
 from rss_jax.inputs.catalogue import Catalogue, build_catalogue
 from rss_jax.inputs.load import from_frame
 from rss_jax.inputs.options import READING, Reading
 from rss_jax.inputs.terms import FLAGS, SIDE_TABLES
 from rss_jax.jobs import cluster
+from rss_jax.jobs.keywords import for_python
 from rss_jax.jobs.partitions import RULES, run_here
 from rss_jax.jobs.solve import Solved, solve_catalogue
 from rss_jax.model.options import Options
 
 _JOINT = ("suppliers", "budget")
-_KEYWORDS = {flag(name): name for name in (*FLAGS, *READING, *SIDE_TABLES, *_JOINT)}
 _LEVELS = ["reorder_level", "order_up_to"]
 _WHOLE = (*RULES, "order_now")
 _JOINED = pa.schema(
@@ -213,13 +211,3 @@ def _with_keywords(summary: pa.Table) -> pa.Table:
     messages = [text and for_python(text) for text in summary["message"].to_pylist()]
     at = summary.column_names.index("message")
     return summary.set_column(at, "message", pa.array(messages, pa.string()))
-
-
-def for_python(message: str) -> str:
-    """A message with keywords in place of the command's flags."""
-
-    def keyword(found: re.Match[str]) -> str:
-        return f"{_KEYWORDS[found[0]]}=" if found[0] in _KEYWORDS else found[0]
-
-    message = re.sub(r"--column '(\w+)=([^']*)'", r"column={'\1': '\2'}", message)
-    return re.sub(r"--[a-z-]+", keyword, message).replace("=: ", ": ").replace("= must", " must")

@@ -124,6 +124,13 @@ def test_dates_that_end_their_weeks_still_do(header, flags, due):
     assert as_solved(open_orders="due.csv").groups[0].problem.open_orders[0, due] == 9
 
 
+def test_a_workbook_does_not_round_a_long_id():
+    sales = pd.DataFrame({"sku": [10**17 + 1] * 2, "period": [1, 2], "sales": [3, 4]})
+    sales.to_parquet("sales.parquet")
+    assert main(["forecast", "sales.parquet", "--periods=1", "-o", "f.xlsx"]) == 0
+    assert as_solved("f.xlsx").keys.ids == [str(10**17 + 1)]
+
+
 def test_numbered_periods_keep_their_length():
     wide("sales.csv", SALES, periods=range(1, 99))
     assert run("--periods=4", "--every=week") == 0

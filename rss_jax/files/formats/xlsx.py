@@ -133,6 +133,7 @@ def write_workbook(table: pa.Table, file: IO[bytes]) -> None:
 
     def cell(value: Any, is_id: bool) -> Any:
         # A sheet has no time zones, and would round a long numeric id.
+        is_id = is_id or (isinstance(value, int) and abs(value) >= 10**15)
         if value is not None and (is_id or getattr(value, "tzinfo", None)):
             value = value if isinstance(value, str) else spelt(value)
         if not isinstance(value, str) or not value:
