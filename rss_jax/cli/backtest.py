@@ -64,6 +64,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace, bar: Bar) -> int:
     from rss_jax.files.write import check_destinations, check_rows, write_tables
     from rss_jax.inputs.columns.understood import require_named
+    from rss_jax.inputs.forecast.level_error import PATHS
     from rss_jax.inputs.load import read_table
     from rss_jax.inputs.sales.replay import replayed, require_forecasts
     from rss_jax.jobs.backtest import replay_tables, screened
@@ -83,7 +84,9 @@ def run(arguments: argparse.Namespace, bar: Bar) -> int:
     history = sales_tables(arguments, forecasts, reading)
     tables = {role: read_table([source], role, reading.encoding) for role, source in beside.items()}
     require_named({"sales": history.sales} | dict.fromkeys(SIDE_TABLES) | tables, reading)
-    forecaster = Forecaster.of(history, reading, coming=False)
+    if by_paths := given.get("level_error") == PATHS:
+        del given["level_error"]
+    forecaster = Forecaster.of(history, reading, coming=False, by_paths=by_paths)
     sales, defaults = forecaster.sales, {name: given[name] for name in _TERMS if name in given}
     plan = replayed(sales, arguments.start, defaults, tables.pop("items", None), **tables)
     if forecaster.own is not None:

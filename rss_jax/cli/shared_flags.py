@@ -59,6 +59,9 @@ def add_term_arguments(parser: argparse.ArgumentParser, names: Iterable[str]) ->
             terms.add_argument(flag(name), action="store_const", const=1, help=term.meaning)
         elif name in DURATIONS:
             terms.add_argument(flag(name), metavar="N", help=f"{meaning}; or such as '10 days'")
+        elif name == "level_error":
+            measured = "or 'paths', to measure it on the forecast's sample paths"
+            terms.add_argument(flag(name), metavar="X", help=f"{meaning}; {measured}")
         elif is_share(name):  # A share may be written as 25%.
             terms.add_argument(flag(name), metavar="X", help=meaning)
         else:

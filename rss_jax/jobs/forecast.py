@@ -138,9 +138,7 @@ def _span(forecaster: Forecaster, periods: int | None) -> tuple[np.ndarray, int]
     first = max(min((each.start for each in own), default=0), today)
     end = max((each.end for each in own), default=0) if periods is None else first + periods
     if end <= today:
-        reason = (
-            f", since {forecaster.own.name} does not reach past the sales" if forecaster.own else ""
-        )
+        reason = ", since your forecast does not reach past the sales" * bool(own)
         raise InputError(f"give --periods, the number of periods to forecast{reason}")
     starts = np.full(len(sales.values), first)
     for each in own:

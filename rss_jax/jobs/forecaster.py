@@ -5,10 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rss_jax.common.errors import InputError
 from rss_jax.files.table import Table
 from rss_jax.forecasting.forecast import Forecast, PastMeans, forecast
+from rss_jax.inputs.forecast.level_error import PATHS
 from rss_jax.inputs.options import Reading
-from rss_jax.inputs.sales.history import Sales, read_sales
+from rss_jax.inputs.sales.history import Sales, read_sales, up_to_last_figure
 from rss_jax.inputs.sales.on_sale import launches, out_of_stock
 from rss_jax.inputs.sales.own_forecasts import OF_FORECASTS, read_own_forecasts
 from rss_jax.inputs.sales.vintages import Vintages
@@ -38,17 +40,22 @@ class Forecaster:
     own: Vintages | None
 
     @classmethod
-    def of(cls, tables: SalesTables, reading: Reading, coming: bool) -> "Forecaster":
-        """Read the tables. A backtest has no use for the user's `coming` forecasts."""
+    def of(
+        cls, tables: SalesTables, reading: Reading, coming: bool, by_paths: bool = False
+    ) -> "Forecaster":
+        """Read the tables. `coming` and `by_paths` are as for `read_own_forecasts`."""
+        if by_paths and not tables.forecasts:
+            raise InputError(f"--level-error {PATHS} needs --forecasts with sample paths")
         if not tables.forecasts:
             reading.refuse(OF_FORECASTS, "it describes --forecasts, which is not given")
         of_sales: dict[str, Any] = dict.fromkeys(OF_FORECASTS) | {
             "mean_column": tables.sales_column
         }
         sales, own = read_sales(tables.sales, replace(reading, **of_sales)), None
+        sales = up_to_last_figure(sales) if coming else sales
         season = sales.season if tables.season is None else count("--season", tables.season, 1)
         if tables.forecasts:
-            sales, own = read_own_forecasts(tables.forecasts, sales, reading, coming)
+            sales, own = read_own_forecasts(tables.forecasts, sales, reading, coming, by_paths)
         hidden = np.zeros(sales.values.shape, bool)
         if tables.in_stock is not None:
             hidden = out_of_stock(sales, tables.in_stock)

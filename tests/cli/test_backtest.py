@@ -150,6 +150,7 @@ def test_each_date_has_the_forecast_that_the_command_would_have_written(flags, p
         (",sd", ",4", ["--level-error=0.3"], 16, 0.3),
         (",sd,level_error", ",4,25%", ["--level-error=0.3"], 16, 0.25),
         ("", "", ["--level-error=0"], None, 0),
+        (",sample_0,sample_1", ",4,12", ["--level-error=paths"], 0, 0.5),
     ],
 )
 def test_errors_that_are_given_are_kept(header, cells, flags, variance, level_error, problems):

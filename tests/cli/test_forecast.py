@@ -131,6 +131,13 @@ def test_a_workbook_does_not_round_a_long_id():
     assert as_solved("f.xlsx").keys.ids == [str(10**17 + 1)]
 
 
+def test_empty_periods_at_the_end_are_yet_to_come():
+    wide("sales.csv", np.pad(SALES, ((0, 0), (0, 5)), constant_values=np.nan))
+    assert run("--periods=2") == 0
+    assert column("period", "B")[0] == str(WEEKS[TODAY])
+    require_same(as_solved(), forecast(SALES, 2, 52))
+
+
 def test_numbered_periods_keep_their_length():
     wide("sales.csv", SALES, periods=range(1, 99))
     assert run("--periods=4", "--every=week") == 0

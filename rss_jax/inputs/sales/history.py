@@ -7,6 +7,7 @@ from datetime import date
 import numpy as np
 
 from rss_jax.common.errors import InputError
+from rss_jax.common.wording import counted
 from rss_jax.files import limits
 from rss_jax.files.table import Table
 from rss_jax.inputs.columns.headers import parsed
@@ -129,6 +130,18 @@ def read_sales(table: Table, reading: Reading, flags: bool = False) -> Sales:
         raise InputError(f"no item of {table.name} can be used. {findings.failures[0]}")
     values = np.where(sound[:, None], np.maximum(values, 0), np.nan)
     return Sales(table, layout, keys, periods, values, rows, days, short, reading, findings, is_log)
+
+
+def up_to_last_figure(sales: Sales) -> Sales:
+    """Without the periods at the end that no item has a figure for, since they are yet to come."""
+    if not len(filled := np.flatnonzero(~np.isnan(sales.values).all(axis=0))):
+        raise InputError(f"{sales.table.name} has no sales figures: its cells are empty")
+    if (end := filled[-1] + 1) < len(sales.periods):
+        empty = counted(len(sales.periods) - end, "empty period")
+        sales.findings.notes.append(f"Left out {empty} after {sales.periods[end - 1]}.")
+    return replace(
+        sales, periods=sales.periods[:end], values=sales.values[:, :end], rows=sales.rows[:, :end]
+    )
 
 
 def _by_period(figures: Figures, reading: Reading, flags: bool, findings: Findings) -> Grid:

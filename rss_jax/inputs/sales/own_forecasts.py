@@ -15,7 +15,7 @@ from rss_jax.inputs.columns import header_synonyms
 from rss_jax.inputs.findings import Findings
 from rss_jax.inputs.forecast.cells import Forecast, read_forecast
 from rss_jax.inputs.forecast.distributions import Part, demands
-from rss_jax.inputs.forecast.level_error import level_errors
+from rss_jax.inputs.forecast.level_error import from_paths, level_errors
 from rss_jax.inputs.forecast.replanning import replanned
 from rss_jax.inputs.options import Reading
 from rss_jax.inputs.periods.lengths import own_days
@@ -40,19 +40,19 @@ _LATEST_START = 400  # In periods after the sales.
 
 
 def read_own_forecasts(
-    tables: Sequence[Table], sales: Sales, reading: Reading, coming: bool
+    tables: Sequence[Table], sales: Sales, reading: Reading, coming: bool, by_paths: bool
 ) -> tuple[Sales, Vintages]:
     """The forecasts, and the sales with any items that only the `coming` forecasts have.
 
-    Those are the rows without a cutoff, or with none before the last period. A backtest has no use
-    for them.
+    Those have no cutoff, or one that is not before the last period. A backtest has no use for
+    them. `by_paths`, past forecasts take their level error from their sample paths.
     """
     if not coming and not any(table.find([CUTOFF]) is not None for table in tables):
         raise InputError(
             f"{tables[0].name} has no column {CUTOFF!r}, for the last period that each forecast "
             f"saw. Its columns are {quoted(tables[0].headers)}."
         )
-    reader = _Reader(sales, coming, reading.distribution is not None)
+    reader = _Reader(sales, coming, by_paths, reading.distribution is None)
     for table, own in zip(tables, _readings(tables, reading), strict=True):
         reader.read(table, own)
     name = " and ".join(table.name for table in tables)
@@ -95,8 +95,8 @@ def _ends_weeks(read: Forecast) -> bool:
 class _Reader:
     """Gathers the `vintages` and `items` of one table after another."""
 
-    def __init__(self, sales: Sales, coming: bool, chose_family: bool) -> None:
-        self._chose_family = chose_family
+    def __init__(self, sales: Sales, coming: bool, by_paths: bool, may_be_bare: bool) -> None:
+        self._by_paths, self._may_be_bare = by_paths, may_be_bare
         self.sales, self.coming, self.today = sales, coming, len(sales.periods)
         self.items = OwnItems(sales)
         self.vintages: list[Vintage] = []
@@ -183,7 +183,11 @@ class _Reader:
             ),
         )
         self._note(f"Its columns: {read.layout.describe(read.table)}.")
-        self._add(read, demands(read, reading.distribution, findings), made, findings)
+        if self._by_paths:
+            read, parts = from_paths(read, reading, findings)
+        else:
+            parts = demands(read, reading.distribution, findings)
+        self._add(read, parts, made, findings)
 
     def _add_coming(self, table: Table, made: int, reading: Reading) -> None:
         if not self.coming:
@@ -226,9 +230,8 @@ class _Reader:
         """The forecast in the periods of the sales, for those that it covers whole."""
         starts, ends = (each[np.unique(read.schedule.periods)] for each in read.horizon.spans())
         edges = timeline(self._later).clock
-        if not len(
-            whole := np.flatnonzero((edges[:-1] >= starts.min()) & (edges[1:] <= ends.max()))
-        ):
+        whole = np.flatnonzero((edges[:-1] >= starts.min()) & (edges[1:] <= ends.max()))
+        if not len(whole):
             raise self._nothing_ahead(table)
         reading = replace(reading, first_period=date.fromordinal(int(edges[whole[0]])))
         read = read_forecast(table, reading, findings)
@@ -266,9 +269,7 @@ class _Reader:
             starts = dates[part.cells[:, 0]]
             for start in np.unique(starts[sound[part.items]]).tolist():
                 own, _, demand = part.of(np.flatnonzero(sound[part.items] & (starts == start)))
-                bare = (
-                    isinstance(demand, Poisson) & np.isnan(errors[own]) & (not self._chose_family)
-                )
+                bare = np.isnan(errors[own]) & isinstance(demand, Poisson) & self._may_be_bare
                 mean = demand.moments()[0]
                 vintage = Vintage(made, start, items[own], mean, demand, errors[own], bare)
                 if made >= self.today > start:  # Its fit to the past was no forecast.
