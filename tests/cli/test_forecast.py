@@ -138,6 +138,31 @@ def test_empty_periods_at_the_end_are_yet_to_come():
     require_same(as_solved(), forecast(SALES, 2, 52))
 
 
+@pytest.mark.parametrize(
+    ("form", "step"),
+    [
+        ("%d/%m/%Y", "W-MON"),
+        ("%m/%d/%y", "W-SAT"),
+        ("w/e %d %b %Y", "W-SUN"),
+        ("%G-W%V", "W-MON"),
+        ("%G%V", "W-MON"),
+        ("KW %V/%G", "W-MON"),
+        ("%b-%y", "MS"),
+        ("%Y%m", "MS"),
+        ("%Y-%m-%d", "ME"),
+        ("%Y%m%d", "B"),
+        ("%Y-%m-%d %H:%M", "h"),
+    ],
+)
+def test_own_forecasts_may_spell_their_periods_as_the_sales_do(form, step):
+    labels = pd.date_range(end="2027-01-31", periods=TODAY + 3, freq=step).strftime(form)
+    wide("sales.csv", SALES, periods=labels)
+    wide("means.csv", MEANS, periods=labels[TODAY:])
+    assert run("--forecasts=means.csv", "--periods=9") == 0
+    (group,) = as_solved().groups
+    np.testing.assert_array_equal(group.problem.demand.mean[:, :3], MEANS)
+
+
 def test_numbered_periods_keep_their_length():
     wide("sales.csv", SALES, periods=range(1, 99))
     assert run("--periods=4", "--every=week") == 0
