@@ -56,6 +56,9 @@ class Excess:
         wanted = cleared & lots.has_lots(batch) & (spare > _WORTH_SETTING_ASIDE + survey.reach // 8)
         return cls(batch, lot, np.where(wanted, spare - spare % batch.pack_size, 0))
 
+    def __getitem__(self, index: np.ndarray) -> "Excess":
+        return Excess(self.batch[index], self.lot[index], self.backlog[index])
+
     def any(self) -> bool:
         return bool(self.lot.any() or self.backlog.any())
 

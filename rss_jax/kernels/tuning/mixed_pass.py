@@ -23,6 +23,7 @@ from rss_jax.kernels.ordering import (
     overshoot,
     quantity,
     rounding,
+    running_total,
     shifted,
     targets,
     total,
@@ -58,6 +59,9 @@ def plan(item: Item, passes: Passes, levels: int, rows: int) -> tuple[Plan, CutO
     """Choose as if every order were certain, and then for the stock that the policy leads to."""
     accounts = Accounts.of(item, levels, counts_unmet=False)
     charges = Row(accounts.charges.values[..., 0, :], accounts.charges.slope[..., 0])
+    # Where an order that pays at no level of the grid may pay below it.
+    to_the_end = running_total(charges.slope[::-1, 0])[::-1]
+    pays_lower = item.periods.can_review & (to_the_end > item.periods.unit_cost)
 
     def one_pass(now: _Search) -> _Search:
         rules = reweighted(accounts.item, now.chances, rows, now.longest, charges).rules
@@ -65,10 +69,10 @@ def plan(item: Item, passes: Passes, levels: int, rows: int) -> tuple[Plan, CutO
         new = Plan(rules, accounts.fixed[0] + added.sum())
         lumped = accounts.lumped(masses)
         ends = rules.order_up_to + overshoot(item) >= levels - 2
-        unseen = rules.review & (rules.reorder < 0) & (lumped.chances[:, 0] > _UNSEEN)
+        unseen = pays_lower & (rules.reorder < 0) & (lumped.chances[:, 0] > _UNSEEN)
         cut_off = CutOff(
             top=(ends & (orders > 1e-4)).any(),
-            bottom=spills(item, rules, lumped, rough=True) | (unseen & _in_time(item)).any(),
+            bottom=spills(item, rules, lumped, rough=True) | unseen.any(),
             cycle=jnp.array(False),
         )
         best, cut_off = select(new.cost < now.best.cost, (new, cut_off), now[:2])
@@ -92,11 +96,6 @@ def plan(item: Item, passes: Passes, levels: int, rows: int) -> tuple[Plan, CutO
         *passes,
     )
     return lax.while_loop(lambda now: now.left > 0, one_pass, start)[:2]
-
-
-def _in_time(item: Item) -> jax.Array:
-    """The periods whose orders arrive before the end."""
-    return indices(item.horizon) + (0 if item.lead_time is None else item.lead_time) < item.end
 
 
 def reweighted(

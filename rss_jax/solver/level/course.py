@@ -8,6 +8,7 @@ import numpy as np
 from rss_jax.model import lots
 from rss_jax.model.batch import Batch
 from rss_jax.model.demand.base import Demand
+from rss_jax.model.demand.level.factor import pairs
 from rss_jax.model.demand.level.given import at_points, in_units, scalable
 from rss_jax.model.demand.parametric import NegativeBinomial, Normal, Poisson
 from rss_jax.model.evaluation import Course, Flows
@@ -89,7 +90,7 @@ def _rule(cover: Cover) -> Rule:
     )
     smooth = named & ~batch.approximate & (sharpness < 1.2) & (batch.level_error <= 0.5)
     count = np.select([smooth, sharpness < 3, sharpness < 8], [6, 16, 32], 64)
-    return Rule(np.where(batch.approximate, np.minimum(count, 32), count), smooth)
+    return Rule(np.where(batch.approximate, np.minimum(count, 32), count), smooth, pairs)
 
 
 def _computed(given: Batch, rules: FlatRules, unit: np.ndarray) -> Course:
@@ -97,7 +98,10 @@ def _computed(given: Batch, rules: FlatRules, unit: np.ndarray) -> Course:
         return computed_course(given, rules)
     nothing = np.zeros(given.demand.shape, np.int64)
     course = on_scale(Scale(given, unit, nothing, nothing, _recounted), rules)
-    return course._replace(demand=given.demand.moments()[0].sum(axis=1))
+    course.demand[:] = given.demand.moments()[0].sum(axis=1)
+    if len(outsized := np.flatnonzero(np.isnan(course.error))):
+        course.put(outsized, computed_course(given[outsized], take(rules, outsized)))
+    return course
 
 
 def _recounted(demand: Demand, unit: np.ndarray, removed: np.ndarray) -> Demand:

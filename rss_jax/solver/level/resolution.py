@@ -5,7 +5,7 @@ is smooth in F where the noise of that total hides F's effect on it. And it is s
 over the total's whole spread, F's part included, so a fast seller can be counted in large units.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ import numpy as np
 from rss_jax.model import lots
 from rss_jax.model.batch import Batch
 from rss_jax.model.demand.base import Demand
-from rss_jax.model.demand.level.factor import Points, gauss, strata
+from rss_jax.model.demand.level.factor import Points, gauss
 from rss_jax.model.demand.level.given import scalable
 from rss_jax.model.demand.level.pieces import Pieces
 from rss_jax.solver.scale import dividing_lots
@@ -24,10 +24,11 @@ _CELLS_AT_ONCE = 1 << 22  # Of points, periods and pieces.
 
 
 class Rule(NamedTuple):
-    """By item: how many points, and whether they are Gauss's or strata."""
+    """By item: how many points, and whether they are Gauss's. Elsewhere they are `otherwise`."""
 
     points: np.ndarray
     smooth: np.ndarray
+    otherwise: Callable[[np.ndarray, int], Points]
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +75,7 @@ class Cover:
         """For items that have one count. The blur is that which gives the cover its variance."""
         errors, count = self.batch.level_error[items], int(rule.points[items[0]])
         smooth, found = rule.smooth[items], np.empty((3, len(items), count))
-        for which, points in ((smooth, gauss), (~smooth, strata)):
+        for which, points in ((smooth, gauss), (~smooth, rule.otherwise)):
             if which.any():
                 found[:, which] = points(errors[which], count)
         return Points(found[0], found[1], found[2] * self.periods[items, None])

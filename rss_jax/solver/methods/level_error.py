@@ -16,7 +16,7 @@ from rss_jax.kernels.tuning import mixed_pass
 from rss_jax.model import lots
 from rss_jax.model.batch import Batch
 from rss_jax.model.demand.base import Demand
-from rss_jax.model.demand.level.factor import Points
+from rss_jax.model.demand.level.factor import Points, strata
 from rss_jax.model.demand.level.given import Mixture, at_points, in_units, scalable
 from rss_jax.model.evaluation import figures
 from rss_jax.model.options import Options
@@ -31,6 +31,7 @@ from rss_jax.solver.methods.effort import effort_of
 from rss_jax.solver.methods.fill_rate import solve_for_fill_rate
 from rss_jax.solver.methods.incumbents import Incumbents
 from rss_jax.solver.methods.tuning import tune
+from rss_jax.solver.outsized import Excess
 from rss_jax.solver.played import less_lost_demand
 from rss_jax.solver.prices import restated, stand_in
 from rss_jax.solver.scale import Scale
@@ -43,26 +44,28 @@ _MOST_LEVELS = 512
 
 def solve_with_level_error(batch: Batch, options: Options) -> Results:
     (net, constant), method = restated(batch), effort_of(options)
-    moments = batch.demand.moments()
-    usual, widest = _stock(net, moments[0])
-    cover = Cover.of(net, moments, usual)
+    excess, moments = Excess.for_solving(net, Survey.of(stand_in(net))), batch.demand.moments()
+    kept = excess.kept() if excess.any() else net
+    usual, widest = _stock(kept, moments[0])
+    cover = Cover.of(kept, moments, usual)
     unit = cover.unit(_ROUNDING[method], widest / _MOST_LEVELS)
     smooth = (cover.sharpness < 1.2) & (batch.level_error <= 0.5)
-    rule = Rule(np.full(len(batch), _POINTS[method]), smooth)
+    rule = Rule(np.full(len(batch), _POINTS[method]), smooth, strata)
     results = Results.unsolved(len(batch), batch.periods)
     for items in groups(batch.demand, rule, unit > 1, batch.has_target, batch.approximate):
         nothing = np.zeros((len(items), batch.periods), np.int64)
         mixture = partial(_mixture, cover.points(items, rule))
-        scale = Scale(net[items], unit[items], nothing, nothing, mixture)
-        results.put(items, _Group(batch[items], scale, constant[items]).solve(options))
+        scale = Scale(kept[items], unit[items], nothing, nothing, mixture)
+        group = _Group(batch[items], excess[items], scale, constant[items])
+        results.put(items, group.solve(options))
     return results
 
 
 class _Group:
     """Items that take one route. It keeps the best real policy that it has judged for each."""
 
-    def __init__(self, batch: Batch, scale: Scale, constant: np.ndarray) -> None:
-        self.batch, self.scale, self.constant = batch, scale, constant
+    def __init__(self, batch: Batch, excess: Excess, scale: Scale, constant: np.ndarray) -> None:
+        self.batch, self.excess, self.scale, self.constant = batch, excess, scale, constant
         self.reduced = scale.reduced()
         self.survey = Survey.of(stand_in(self.reduced))
         self.best = Results.unsolved(len(batch), batch.periods)
@@ -90,6 +93,8 @@ class _Group:
         """Cost the real policies behind these reduced ones, as `evaluate` does."""
         batch, found = self.batch[items], Results.unsolved(len(items), self.batch.periods)
         real = _real_rules(self.scale[items], self.survey[items], rules)
+        if (excess := self.excess[items]).any():
+            real = excess.real_rules(real, Survey.of(self.scale.batch[items]))
         course, error = mixed_with_error(batch, real)
         values = figures(batch, real[0], course)
         cost, rate = values["expected_cost"], values["fill_rate"]
@@ -121,11 +126,14 @@ def _stock(batch: Batch, mean: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     lot = np.maximum(lot, rate * (longest_run(~batch.can_review) + 1))
     lot = np.maximum(lot, lots.smallest_order(batch))
     usual = lot + np.minimum(batch.lead_time, batch.periods) * rate
-    given = np.abs(batch.initial_stock) + batch.open_orders.sum(axis=1)
+    # Stock beyond all demand is set aside, and a backlog needs levels only where there are lots.
+    given = np.clip(batch.initial_stock, -np.inf, 8 * total + usual)
+    given = np.where(lots.has_lots(batch), np.abs(given), given.clip(0))
+    given += batch.open_orders.sum(axis=1)
     # A backlog may go on growing where orders are capped, or where part of it is carried on.
     partly = (batch.backorder_fraction > 0) & (batch.backorder_fraction < 1)
     backlog = total * batch.level_error * (np.isfinite(batch.max_order) | partly)
-    return usual, usual + mean.max(axis=1) + np.minimum(given, 8 * total + usual) + backlog
+    return usual, usual + mean.max(axis=1) + given + backlog
 
 
 def _real_rules(scale: Scale, survey: Survey, rules: FlatRules) -> FlatRules:

@@ -1,7 +1,7 @@
 """The factor F, which is gamma with mean 1, and a few points that stand in for it.
 
 Where the cost is smooth in F, Gauss's points do. A fast seller's is nearly kinked, so there F is
-cut into *strata*. A stratum's point is its mean, and the variance within it is kept as `blur`.
+cut into *strata*. Each has a pair of points, or else one and the variance within it as `blur`.
 """
 
 from typing import NamedTuple
@@ -50,19 +50,42 @@ def gauss(level_error: np.ndarray, count: int) -> Points:
 
 
 def strata(level_error: np.ndarray, count: int) -> Points:
-    """The strata that leave least variance of the root of F, in which noise has an even size."""
-    errors, which = np.unique(np.maximum(level_error, 1e-6), return_inverse=True)
-    variance = errors[:, None] ** 2
-    shape = 1 / variance
-    edges = 3 * variance * special.gammaincinv((shape + 1) / 3, np.arange(1, count) / count)
-    # Above each edge: the chance, and the first two moments of F - 1.
-    chance = special.gammaincc(shape, shape * edges)
-    first = special.gammaincc(shape + 1, shape * edges) - chance
-    second = (edges - 1) * first + variance * (first + chance)
-    weight, first, second = (
-        -np.diff(above, axis=1, prepend=whole, append=0)
-        for above, whole in ((chance, 1), (first, 0), (second, variance))
+    """A point for each stratum, at its mean."""
+    return Points(*_strata(level_error, count)[:3])
+
+
+def pairs(level_error: np.ndarray, count: int) -> Points:
+    """Gauss's two points for each of half as many strata."""
+    mean, weight, variance, third = _strata(level_error, count // 2)
+    lean = third / (2 * variance + 1e-300)
+    reach = np.sqrt(variance + lean**2) + 1e-300
+    factor = np.stack([mean + lean - reach, mean + lean + reach], axis=-1).clip(0)
+    shares = np.stack([1 + lean / reach, 1 - lean / reach], axis=-1) / 2
+    factor, weight = (x.reshape(len(mean), count) for x in (factor, weight[..., None] * shares))
+    return Points(factor, weight, 0 * factor)
+
+
+def _strata(level_error: np.ndarray, count: int) -> tuple[np.ndarray, ...]:
+    """By item and stratum: the mean of F, its chance, and its second and third central moments.
+
+    These strata leave the least variance of the root of F, in which noise has an even size.
+    """
+    errors, which = np.unique(np.maximum(level_error, 1e-5), return_inverse=True)
+    square = errors[:, None] ** 2
+    shape = 1 / square
+    edges = 3 * square * special.gammaincinv((shape + 1) / 3, np.arange(1, count) / count)
+    # Above each edge, the moments of F - 1. Each follows from the last two by parts.
+    above = [special.gammaincc(shape, shape * edges)]
+    above.append(special.gammaincc(shape + 1, shape * edges) - above[0])
+    for power in (1, 2):
+        above.append((edges - 1) ** power * above[1] + power * square * (above[-1] + above[-2]))
+    weight, *sums = (
+        -np.diff(part, axis=1, prepend=whole, append=0)
+        for part, whole in zip(above, (1, 0, square, 2 * square**2), strict=True)
     )
-    offset = first / weight
-    blur = np.maximum(second / weight - offset**2, 0)
-    return Points((1 + offset)[which], weight[which], blur[which])
+    first, second, third = (total / weight for total in sums)
+    variance = np.maximum(second - first**2, 0)
+    third = np.clip(
+        third - 3 * first * variance - first**3, *np.multiply.outer([-9, 9], variance**1.5)
+    )
+    return tuple(array[which] for array in (1 + first, weight, variance, third))
