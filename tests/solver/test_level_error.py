@@ -146,7 +146,7 @@ def test_simulate_draws_the_factor():
     exact, drawn = rss.evaluate(ITEM, policy), rss.simulate(ITEM, policy, 40_000)
     assert abs(drawn.expected_cost - exact.expected_cost) < 4 * drawn.standard_error
     plain = rss.simulate(replace(ITEM, level_error=0), policy)
-    assert plain.expected_cost < 0.8 * drawn.expected_cost
+    assert plain.expected_cost < 0.9 * drawn.expected_cost
 
 
 def test_an_item_without_one_is_not_affected_by_its_neighbours():

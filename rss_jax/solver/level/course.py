@@ -1,35 +1,30 @@
 """A policy's course under a level error: its courses at some points of F, averaged."""
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from rss_jax.model import lots
 from rss_jax.model.batch import Batch
 from rss_jax.model.demand.base import Demand
-from rss_jax.model.demand.level.factor import pairs
-from rss_jax.model.demand.level.given import at_points, in_units, scalable
+from rss_jax.model.demand.level.factor import Points, pairs, spread_factor
+from rss_jax.model.demand.level.given import at_points, draw_given, in_units, scalable
 from rss_jax.model.demand.parametric import NegativeBinomial, Normal, Poisson
-from rss_jax.model.evaluation import Course, Flows
+from rss_jax.model.evaluation import Course, Flows, figures
 from rss_jax.model.policy import FlatRules, take
+from rss_jax.reference.simulate import simulated_course
 from rss_jax.solver.flows import computed_course, on_scale
-from rss_jax.solver.level.resolution import Cover, Rule, groups
+from rss_jax.solver.level.resolution import Cover, groups
 from rss_jax.solver.played import played_or_simulated
 from rss_jax.solver.scale import Scale
 
+_POINTS = {1.5: 8, 5: 16, 20: 32, 50: 64, np.inf: 160}  # By the sharpness that they serve up to.
 _ROUNDING = 1e-3  # The share that a larger unit may add to the variance of the cover.
 _MOST_LEVELS = 4096
-_SETS = 32  # Of paths, for all points together.
 
-
-class ByPoint(NamedTuple):
-    """The course of some items at each point of F. It has a line for each item and point."""
-
-    items: np.ndarray
-    weight: np.ndarray  # by item and point
-    course: Course
-    rate_error: np.ndarray  # the standard error of the fill rate
+_SETS = 32  # Of paths on the device, for all points together. Each point has two at least.
+_WIDEST_PLAYED = 300  # Units of spread. Beyond that, demand is quicker to draw than to tabulate.
+_SIMULATED_SETS, _RUNS_A_SET = 4, 8192
 
 
 def mixed_course(batch: Batch, rules: FlatRules) -> Course:
@@ -38,59 +33,66 @@ def mixed_course(batch: Batch, rules: FlatRules) -> Course:
 
 def mixed_with_error(batch: Batch, rules: FlatRules) -> tuple[Course, np.ndarray]:
     """The course, and the standard error of the fill rate."""
+    longest, usual = _covers(batch, rules)
+    count = _count_of_points(longest)
+    unit = np.where(batch.approximate, 1, usual.unit(_ROUNDING, longest.mean / _MOST_LEVELS))
+    drawn = batch.approximate & ((count > _SETS) | (longest.spread > _WIDEST_PLAYED))
     course, rate_error = Course.unknown(len(batch), batch.periods), np.zeros(len(batch))
-    for items, weight, (flows, demand, error), of_rate in courses_by_point(batch, rules):
-        means = (np.einsum("ik,ikt->it", weight, x.reshape(*weight.shape, -1)) for x in flows)
-        demand, error = (weight * array.reshape(weight.shape) for array in (demand, error))
-        course.put(items, Course(Flows(*means), demand.sum(axis=1), np.linalg.norm(error, axis=1)))
-        unmet_error = np.linalg.norm(demand * of_rate.reshape(weight.shape), axis=1)
-        rate_error[items] = unmet_error / (demand.sum(axis=1) + 1e-30)
+    for item in np.flatnonzero(drawn)[:, None]:
+        found, rate_error[item] = _simulated(batch[item], take(rules, item))
+        course.put(item, found)
+    for items in groups(batch.demand, count, unit > 1, batch.approximate, drawn):
+        if not drawn[items[0]]:
+            points = pairs(batch.level_error[items], int(count[items[0]]))
+            found, rate_error[items] = _on(points, batch[items], take(rules, items), unit[items])
+            course.put(items, found)
     return course, rate_error
 
 
-def courses_by_point(batch: Batch, rules: FlatRules) -> list[ByPoint]:
-    review, low, high = rules
+def _covers(batch: Batch, rules: FlatRules) -> tuple[Cover, Cover]:
+    """That of the widest range of stock under these rules, and that of their usual level."""
+    (review, low, high), moments = rules, batch.demand.moments()
     highest = np.where(review, high, 0).max(axis=1) + lots.smallest_order(batch)
     highest = np.maximum(highest, batch.initial_stock + batch.open_orders.sum(axis=1))
-    moments = batch.demand.moments()
-    deepest = np.minimum(-np.where(review, low, 0).min(axis=1), moments[0].sum(axis=1))
-    cover = Cover.of(batch, moments, highest + np.maximum(deepest, 0))
-    rule, found = _rule(cover), []
-    unit = np.where(batch.approximate, 1, _unit(batch, moments, rules, cover))
-    for items in groups(batch.demand, rule, unit > 1, batch.approximate):
-        points, part = cover.points(items, rule), batch[items]
-        count = points.weight.shape[1]
-        each = np.repeat(items, count)
-        demand = at_points(scalable(part.demand), points)
-        demand = demand.rearranged(lambda array: array.reshape(-1, *array.shape[2:]))
-        terms = replace(batch, demand=Poisson(moments[0]))[each]  # The lightest to repeat.
-        given = replace(terms, demand=demand, level_error=np.zeros(len(each)))
-        if part.approximate[0]:
-            course, error = played_or_simulated(given, take(rules, each), max(_SETS // count, 2))
-        else:
-            course, error = _computed(given, take(rules, each), unit[each]), np.zeros(len(each))
-        found.append(ByPoint(items, points.weight, course, error))
-    return found
-
-
-def _unit(batch: Batch, moments: tuple, rules: FlatRules, widest: Cover) -> np.ndarray:
-    """Fine enough for the shortest cycles, which may be far shorter than the longest."""
-    review, _, high = rules
-    typical = (high * review).sum(axis=1) / np.maximum(review.sum(axis=1), 1)
-    units = np.where(review.any(axis=1), np.minimum(typical, widest.mean), widest.mean)
-    return Cover.of(batch, moments, units).unit(_ROUNDING, widest.mean / _MOST_LEVELS)
-
-
-def _rule(cover: Cover) -> Rule:
-    batch, sharpness = cover.batch, cover.sharpness
-    named = isinstance(batch.demand, Poisson | Normal | NegativeBinomial)
+    widest = highest - np.where(review, low, 0).min(axis=1).clip(max=0).astype(float)
+    usual = (high * review).sum(axis=1, dtype=float) / np.maximum(review.sum(axis=1), 1)
+    usual = np.where(review.any(axis=1), usual, widest)
     # Against a cap on orders, demand builds up over the whole horizon.
-    sharpness = sharpness * np.where(
-        np.isfinite(batch.max_order), np.sqrt(batch.periods / cover.periods), 1
+    widest = np.where(np.isfinite(batch.max_order), np.inf, widest)
+    return Cover.of(batch, moments, widest), Cover.of(batch, moments, usual)
+
+
+def _count_of_points(cover: Cover) -> np.ndarray:
+    sharpness = cover.sharpness
+    if not isinstance(cover.batch.demand, Poisson | Normal | NegativeBinomial):
+        sharpness = 2 * sharpness  # Rare spikes may hold most of the variance, and smooth nothing.
+    # A large error's long tail needs points of its own.
+    sharpness = np.maximum(sharpness, 3 * cover.batch.level_error)
+    return np.array(list(_POINTS.values()))[np.searchsorted(list(_POINTS), sharpness)]
+
+
+def _on(
+    points: Points, batch: Batch, rules: FlatRules, unit: np.ndarray
+) -> tuple[Course, np.ndarray]:
+    """Each item at each of its points is an item without a level error."""
+    weight, count = points.weight, points.weight.shape[1]
+    each = np.repeat(np.arange(len(batch)), count)
+    demand = at_points(scalable(batch.demand), points)
+    demand = demand.rearranged(lambda array: array.reshape(-1, *array.shape[2:]))
+    terms = replace(batch, demand=Poisson(np.zeros(batch.demand.shape)))[each]  # Light to repeat.
+    given = replace(terms, demand=demand, level_error=np.zeros(len(each)))
+    if batch.approximate[0]:
+        course, rate_error = played_or_simulated(given, take(rules, each), max(_SETS // count, 2))
+    else:
+        course, rate_error = _computed(given, take(rules, each), unit[each]), np.zeros(len(each))
+
+    flows = (np.einsum("ik,ikt->it", weight, x.reshape(*weight.shape, -1)) for x in course.flows)
+    total, error, unmet_error = (
+        weight * array.reshape(weight.shape)
+        for array in (course.demand, course.error, course.demand * rate_error)
     )
-    smooth = named & ~batch.approximate & (sharpness < 1.2) & (batch.level_error <= 0.5)
-    count = np.select([smooth, sharpness < 3, sharpness < 8], [6, 16, 32], 64)
-    return Rule(np.where(batch.approximate, np.minimum(count, 32), count), smooth, pairs)
+    mean = Course(Flows(*flows), total.sum(axis=1), np.linalg.norm(error, axis=1))
+    return mean, np.linalg.norm(unmet_error, axis=1) / (mean.demand + 1e-30)
 
 
 def _computed(given: Batch, rules: FlatRules, unit: np.ndarray) -> Course:
@@ -106,3 +108,19 @@ def _computed(given: Batch, rules: FlatRules, unit: np.ndarray) -> Course:
 
 def _recounted(demand: Demand, unit: np.ndarray, removed: np.ndarray) -> Demand:
     return in_units(demand, unit[:, None], -removed)
+
+
+def _simulated(item: Batch, rules: FlatRules) -> tuple[Course, np.ndarray]:
+    """One item, on independent sets of runs that each spread F evenly."""
+    rng, demand, each = np.random.default_rng(0), scalable(item[0].demand), [0] * _SIMULATED_SETS
+    factors = (spread_factor(item.level_error[0], rng, _RUNS_A_SET) for _ in each)
+    paths = np.array([draw_given(demand, factor, rng).T for factor in factors], float)
+    sets, rules = item[np.array(each)], take(rules, np.array(each))
+    course = simulated_course(sets, rules, _RUNS_A_SET, paths=paths)
+    values = figures(sets, rules[0], course)
+    cost_error, rate_error = (
+        values[name].std(ddof=1, keepdims=True) / np.sqrt(len(each))
+        for name in ("expected_cost", "fill_rate")
+    )
+    flows = Flows(*(flow.mean(axis=0, keepdims=True) for flow in course.flows))
+    return Course(flows, course.demand.mean(keepdims=True), cost_error), rate_error

@@ -5,30 +5,22 @@ is smooth in F where the noise of that total hides F's effect on it. And it is s
 over the total's whole spread, F's part included, so a fast seller can be counted in large units.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from rss_jax.model import lots
 from rss_jax.model.batch import Batch
 from rss_jax.model.demand.base import Demand
-from rss_jax.model.demand.level.factor import Points, gauss
+from rss_jax.model.demand.level.factor import Points, gauss, strata
 from rss_jax.model.demand.level.given import scalable
 from rss_jax.model.demand.level.pieces import Pieces
 from rss_jax.solver.scale import dividing_lots
 
+_SMOOTH, _SMALL_ERROR = 1.2, 0.5  # Up to this sharpness and this error, Gauss's points do.
 _LEAST_UNIT = 1.5  # A smaller one saves less than it takes to count demand in it.
 _CELLS_AT_ONCE = 1 << 22  # Of points, periods and pieces.
-
-
-class Rule(NamedTuple):
-    """By item: how many points, and whether they are Gauss's. Elsewhere they are `otherwise`."""
-
-    points: np.ndarray
-    smooth: np.ndarray
-    otherwise: Callable[[np.ndarray, int], Points]
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,22 +63,22 @@ class Cover:
         unit = dividing_lots(self.batch, np.floor(np.maximum(unit, 1)), 1)
         return np.where(unit < _LEAST_UNIT, 1, unit)
 
-    def points(self, items: np.ndarray, rule: Rule) -> Points:
-        """For items that have one count. The blur is that which gives the cover its variance."""
-        errors, count = self.batch.level_error[items], int(rule.points[items[0]])
-        smooth, found = rule.smooth[items], np.empty((3, len(items), count))
-        for which, points in ((smooth, gauss), (~smooth, rule.otherwise)):
+    def points(self, count: int) -> Points:
+        """A few to search on. The blur is that which gives the cover its variance."""
+        errors, found = self.batch.level_error, np.empty((3, len(self.batch), count))
+        smooth = (self.sharpness < _SMOOTH) & (errors <= _SMALL_ERROR)
+        for which, points in ((smooth, gauss), (~smooth, strata)):
             if which.any():
                 found[:, which] = points(errors[which], count)
-        return Points(found[0], found[1], found[2] * self.periods[items, None])
+        return Points(found[0], found[1], found[2] * self.periods[:, None])
 
 
-def groups(demand: Demand, rule: Rule, *flags: np.ndarray) -> Iterator[np.ndarray]:
-    """Items that are alike in their count and these flags, few enough at a time to fit memory."""
+def groups(demand: Demand, count: np.ndarray, *flags: np.ndarray) -> Iterator[np.ndarray]:
+    """Items with one count of points and the same flags, few enough at a time to fit memory."""
     one = scalable(demand.cells(slice(1)))
     size = demand.shape[-1] * (max(one.mass.shape[-1], 40) if isinstance(one, Pieces) else 4)
-    labels = np.unique(np.column_stack([rule.points, *flags]), axis=0, return_inverse=True)[1]
+    labels = np.unique(np.column_stack([count, *flags]), axis=0, return_inverse=True)[1]
     for label in range(labels.max() + 1):
         items = np.flatnonzero(labels == label)
-        cells = len(items) * int(rule.points[items[0]]) * size
+        cells = len(items) * int(count[items[0]]) * size
         yield from np.array_split(items, min(-(-cells // _CELLS_AT_ONCE), len(items)))

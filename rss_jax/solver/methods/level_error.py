@@ -16,7 +16,7 @@ from rss_jax.kernels.tuning import mixed_pass
 from rss_jax.model import lots
 from rss_jax.model.batch import Batch
 from rss_jax.model.demand.base import Demand
-from rss_jax.model.demand.level.factor import Points, strata
+from rss_jax.model.demand.level.factor import Points
 from rss_jax.model.demand.level.given import Mixture, at_points, in_units, scalable
 from rss_jax.model.evaluation import figures
 from rss_jax.model.options import Options
@@ -25,7 +25,7 @@ from rss_jax.model.results import Results
 from rss_jax.model.solution import Status
 from rss_jax.solver.evaluate import kept_figures
 from rss_jax.solver.level.course import mixed_with_error
-from rss_jax.solver.level.resolution import Cover, Rule, groups
+from rss_jax.solver.level.resolution import Cover, groups
 from rss_jax.solver.methods.calibration import DOUBT, Verdict
 from rss_jax.solver.methods.effort import effort_of
 from rss_jax.solver.methods.fill_rate import solve_for_fill_rate
@@ -49,12 +49,11 @@ def solve_with_level_error(batch: Batch, options: Options) -> Results:
     usual, widest = _stock(kept, moments[0])
     cover = Cover.of(kept, moments, usual)
     unit = cover.unit(_ROUNDING[method], widest / _MOST_LEVELS)
-    smooth = (cover.sharpness < 1.2) & (batch.level_error <= 0.5)
-    rule = Rule(np.full(len(batch), _POINTS[method]), smooth, strata)
+    points, count = cover.points(_POINTS[method]), np.full(len(batch), _POINTS[method])
     results = Results.unsolved(len(batch), batch.periods)
-    for items in groups(batch.demand, rule, unit > 1, batch.has_target, batch.approximate):
+    for items in groups(batch.demand, count, unit > 1, batch.has_target, batch.approximate):
         nothing = np.zeros((len(items), batch.periods), np.int64)
-        mixture = partial(_mixture, cover.points(items, rule))
+        mixture = partial(_mixture, Points(*(array[items] for array in points)))
         scale = Scale(kept[items], unit[items], nothing, nothing, mixture)
         group = _Group(batch[items], excess[items], scale, constant[items])
         results.put(items, group.solve(options))

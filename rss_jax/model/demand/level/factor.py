@@ -24,6 +24,12 @@ def draw_factor(level_error: float, rng: np.random.Generator, runs: int) -> np.n
     return rng.gamma(1 / variance, variance, runs)
 
 
+def spread_factor(level_error: float, rng: np.random.Generator, runs: int) -> np.ndarray:
+    """Draws of F, one from each of this many equally likely ranges."""
+    variance = max(level_error**2, 1e-10)
+    return variance * special.gammaincinv(1 / variance, (np.arange(runs) + rng.random(runs)) / runs)
+
+
 def highest_factor(level_error: np.ndarray, tail: np.ndarray | float) -> np.ndarray:
     """F exceeds this with chance `tail` at most."""
     target = -np.log(tail)

@@ -55,7 +55,11 @@ def draw_runs(
     """One item's demand by run and period, with a factor drawn for each run."""
     if level_error == 0:
         return demand.draw(rng, runs)
-    factor, demand = draw_factor(level_error, rng, runs), scalable(demand)
+    return draw_given(scalable(demand), draw_factor(level_error, rng, runs), rng)
+
+
+def draw_given(demand: Scalable, factor: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """One item's demand by run and period, with a run for each factor."""
     if isinstance(demand, Pieces):
         return demand.draw_given(rng, factor)
     points = Points(factor[None], factor[None], 0 * factor[None])
