@@ -219,7 +219,15 @@ def build_catalogue(
     groups = [Group(part.items, read.schedule.periods[part.cells], each) for part, each in problems]
     findings.note_repairs()
     caveats = [*own.caveats, *(supplied.caveats if supplied else []), *of_steps]
-    return Catalogue(keys, read.ids, read.labels, groups, findings, horizon, steps, caveats, buying)
+    catalogue = Catalogue(
+        keys, read.ids, read.labels, groups, findings, horizon, steps, caveats, buying
+    )
+    if valued and sales is None and (later := np.flatnonzero(catalogue.starts())).size:
+        findings.notes.append(
+            f"No part of today's orders, since the forecast starts later for "
+            f"{counted(len(later), 'item')}: {quoted([keys.ids[item] for item in later], 3)}."
+        )
+    return catalogue
 
 
 def _needs_other_periods(forecast: Forecast, every: str | None) -> bool:

@@ -89,7 +89,9 @@ def test_all_the_tables_agree(budget, capsys):
     assert values["Mill"] >= 70 or values["Mill"] == 0
     own = summary.groupby("supplier").expected_cost.sum()
     np.testing.assert_allclose(by.expected_cost, own + by.shared_cost, rtol=1e-6)
-    assert f"at an expected cost of {by.expected_cost.sum():,.2f}." in capsys.readouterr().err
+    said = capsys.readouterr().err
+    assert f"at an expected cost of {by.expected_cost.sum():,.2f}." in said
+    assert "the forecast starts later for 1 item: 'hose'" in said
 
     changed = summary[summary.adjustment != 0]
     assert len(changed)

@@ -3,6 +3,7 @@
 import shutil
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pytest
 from playwright.sync_api import expect, sync_playwright
@@ -82,6 +83,35 @@ def test_an_order_in_decimals_that_rests_on_a_guess(visit, tmp_path):
     assert (first["Stock"], first["Input"], second["Input"]) == ("0.5", "", "Check the input")
     assert number(first["Order"]) == number(first["Value"]) / 2 == pytest.approx(up_to - 0.5)
     assert number(chart(page, "flour")[0]["Up to (S)"]) == up_to
+
+
+def test_todays_orders_are_grouped_by_supplier(visit, tmp_path):
+    pd.DataFrame({"item": list("abcd")} | dict.fromkeys("123456", 4)).to_csv("f.csv", index=False)
+    names = ["<b>Mill</b>", "Acme  Ltd"]
+    items = {"item": list("abcd"), "supplier": names * 2, "unit_cost": [2, 3, 4, 5]}
+    pd.DataFrame(items).to_csv("i.csv", index=False)
+    terms = {"supplier": names, "order_cost": 9, "min_value": [150, 0], "lead_time": 1}
+    pd.DataFrame(terms).to_csv("s.csv", index=False)
+    command = "solve f.csv --items=i.csv --suppliers=s.csv --review-cost=0.5 --holding-cost=0.5 "
+    command += "--shortage-cost=12 --ongoing --method=heuristic -o p.csv --report=r.html "
+    assert main((command + "--purchase-orders=po.csv --supplier-summary=by.csv").split()) == 0
+    orders, by = pd.read_csv("po.csv"), pd.read_csv("by.csv")
+    page = visit(tmp_path / "r.html")
+
+    def listed():
+        return page.locator("#orders tbody :is(bdi, button)").all_text_contents()
+
+    assert listed() == [names[0], "a", "c", names[1], "b", "d"]
+    values = [number(x) for x in page.locator("#orders .group strong").all_text_contents()]
+    assert values == pytest.approx(orders.groupby("supplier", sort=False).value.sum().tolist())
+    assert [number(row["Value today"]) for row in rows(page, "suppliers")] == values
+    parts = map(number, page.locator("#costs .value").all_text_contents())
+    assert sum(parts) == pytest.approx(by.expected_cost.sum(), abs=0.05)
+    assert f"{by.expected_cost.sum():,.2f}" in page.locator("#totals").text_content()
+    click(page, "orders", "Value")
+    assert listed() == [names[0], "c", "a", names[1], "d", "b"]
+    page.locator("#orders select").select_option(index=2)
+    assert listed() == [names[1], "d", "b"]
 
 
 def test_the_totals_are_those_of_the_summary(page, shop):

@@ -26,3 +26,14 @@ def test_the_example_tables_need_no_flag_and_no_repair():
     catalogue = build_catalogue(forecast, items)
     assert [group.periods.shape for group in catalogue.groups] == [(10, 16)]
     assert not any(map(catalogue.findings.message, range(len(catalogue))))
+
+
+def test_the_example_suppliers_are_read_without_a_mark():
+    tables = {
+        role: read_table([str(EXAMPLES / "suppliers" / f"{role}.csv")], role, None)
+        for role in ("forecast", "items", "suppliers")
+    }
+    flags = {"review_cost": 0.2, "holding_rate": "30%", "shortage_cost": 3}
+    catalogue = build_catalogue(**tables, defaults=flags)
+    assert catalogue.purchasing.terms.min_value.tolist() == [500, 400, 0]
+    assert not any(map(catalogue.findings.message, range(len(catalogue))))
