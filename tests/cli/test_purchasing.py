@@ -202,6 +202,16 @@ def test_frames_and_a_workbook_give_the_commands_tables():
         rss.solve_partition(**frames, **options)
 
 
+def test_numbered_suppliers_keep_their_type():
+    frames = {name: pd.read_csv(f"{name}.csv") for name in ("forecast", "items", "suppliers")}
+    numbers = {"Acme": 7, "Mill": 8, "Tint": 9}
+    frames["items"]["Vendor"] = frames["items"].Vendor.map(numbers)
+    frames["suppliers"]["supplier"] = frames["suppliers"].supplier.map(numbers)
+    options = TERMS | {"ongoing": True, "method": "heuristic", "purchase_orders": True}
+    for tables in (frames, frames | {"suppliers": None}):
+        assert set(rss.solve_frame(**tables, **options).purchase_orders.supplier) == {7, 8, 9}
+
+
 def test_parts_keep_a_supplier_together_and_share_the_budget(monkeypatch, capsys):
     command, save = [*SOLVE, "--budget=100"], checkpoint.Checkpoint.save
     assert main(command) == 0

@@ -65,7 +65,7 @@ def purchasing(
     if suppliers is None:
         names, of_item = _labels(labelled_by, len(prices), findings)
         terms = SupplierTerms(tuple(names), np.zeros(len(names)), np.zeros(len(names)))
-        return Purchasing(pa.array(names, pa.string()), terms, of_item, prices, False, budget)
+        return Purchasing(_typed(names, labelled_by), terms, of_item, prices, False, budget)
     _require_prices(suppliers, prices, findings)
     terms = SupplierTerms(tuple(suppliers.names), suppliers.order_cost, suppliers.min_value)
     return Purchasing(suppliers.ids, terms, suppliers.of_item, prices, True, budget)
@@ -93,6 +93,13 @@ def _labels(columns: list[Naming], count: int, findings: Findings) -> tuple[list
     names = sorted(filter(None, texts), key=str.casefold)
     position = {name: at for at, name in enumerate(names)}
     return names, np.array([position.get(text, -1) for text in texts])[codes]
+
+
+def _typed(names: list[str], columns: list[Naming]) -> pa.Array:
+    """Suppliers that a frame numbers stay numbers."""
+    types = {each.source.table.columns[each.column].type for each in columns}
+    numbered = len(types) == 1 and pa.types.is_integer(*types)
+    return pa.array(names, pa.string()).cast(types.pop() if numbered else pa.string())
 
 
 def _require_prices(suppliers: SupplierTable, prices: np.ndarray, findings: Findings) -> None:
