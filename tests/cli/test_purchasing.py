@@ -26,13 +26,13 @@ FORECAST = pd.DataFrame(
     WEEKS,
 )
 ITEMS = """\
-item,Vendor,initial_stock,unit_cost,pack_size
-bolts,Acme,6,2,4
-flour,Mill,2.5,3,0.5
-nails,Acme,3,1.5,1
-hose,Acme,4,5,1
-sugar,Mill,4,1.1,1
-paint,Tint,0,7,1
+item,Vendor,initial_stock,unit_cost
+bolts,Acme,6,2
+flour,Mill,2.5,3
+nails,Acme,3,1.5
+hose,Acme,4,5
+sugar,Mill,4,1.1
+paint,Tint,0,7
 """
 SUPPLIERS = "supplier,order_cost,min_value,lead_time\nAcme,20,,1\nMill,8,70,1\nTint,5,,0\n"
 PRICES = {"bolts": 2, "flour": 3, "nails": 1.5, "hose": 5, "sugar": 1.1, "paint": 7}
@@ -72,8 +72,8 @@ def test_all_the_tables_agree(budget, capsys):
     policies, summary, orders, by = results()
     items = pd.read_csv("items.csv", index_col="item")
     first = policies.groupby("item").first(skipna=False).loc[items.index]
-    packs = np.ceil(((first.order_up_to - items.initial_stock) / items.pack_size).round(6))
-    placed = (packs * items.pack_size).where(items.initial_stock <= first.reorder_level, 0)
+    shortfall = (first.order_up_to - items.initial_stock).round(6)
+    placed = shortfall.where(items.initial_stock <= first.reorder_level, 0)
     assert summary.order_now.to_dict() == placed.to_dict()
 
     assert list(orders) == ["supplier", "item", "quantity", "value", "due"]
@@ -115,8 +115,7 @@ def test_a_suppliers_cost_is_that_of_its_policies_played_on_random_demand():
         stock, coming = np.full(runs, item.initial_stock), 0
         for rule in policies[policies["item"] == name].itertuples():
             stock = stock + coming
-            packs = np.ceil((rule.order_up_to - stock) / item.pack_size)
-            coming = np.where(stock <= rule.reorder_level, packs * item.pack_size, 0)
+            coming = np.where(stock <= rule.reorder_level, rule.order_up_to - stock, 0)
             delivered[rule.period] |= coming > 0
             stock = stock - random.poisson(FORECAST.loc[rule.period, name], runs)
             cost += 0.5 * rule.review + (coming > 0) + item.unit_cost * coming
