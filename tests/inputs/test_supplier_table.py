@@ -162,6 +162,14 @@ def test_an_empty_cost_or_lead_time_is_marked(buy):
     assert marks["B"] == "Its lead time is taken as 0, since its supplier has none."
 
 
+def test_an_exports_lead_time_of_zero_may_mean_unset(buy):
+    items = "item,Vendor,Lead time (days)\nA,S,0\nB,S,"
+    found = buy("supplier,order_cost,lead_time\nS,5,2", items)
+    assert found.term("lead_time") == {"A": 0, "B": 2}
+    assert list(found.marks) == ["A"]
+    assert "of 0 comes before its supplier's" in found.marks["A"]
+
+
 def test_any_header_can_be_named(buy):
     column = ["supplier=From", "supplier=Who", "order_cost=X", "min_value=Y", "lead_time_days=Z"]
     items = "item,From,unit_cost\nA,S,1\nB,S,1"

@@ -80,9 +80,8 @@ def item_terms(
     cells = _with_inherited(cells, inherited, in_forecast, horizon)
     stock = free_stock(read, cells)
     _mark_blanks(read, cells, flags)
-    if "lead_time" in inherited.keys() - {*flags, *in_forecast, *sources}:
-        text = "Its lead time is taken as 0, since its supplier has none."
-        read.mark(np.isnan(cells["lead_time"].values), text)
+    if "lead_time" in inherited.keys() - {*in_forecast}:
+        _mark_no_lead_time(read, cells["lead_time"], inherited["lead_time"], flags)
     prices = None
     if valued and "unit_cost" not in {*cells, *in_forecast, *flags}:
         prices = _other_prices(sheets, read, packs)
@@ -253,6 +252,19 @@ def _mark_blanks(read: ByItem, cells: dict[str, Cells], flags: Collection[str]) 
         if source and name in cells and term not in flags and source.first.trust != Trust.EXACT:
             blank = np.isnan(cells[name].values) & (cells[name].rows >= 0)
             read.mark(blank, f"Its {what} is taken as 0, since {source.first.header!r} is empty.")
+
+
+def _mark_no_lead_time(read: ByItem, own: Cells, suppliers: Cells, flags: Collection[str]) -> None:
+    """Where suppliers have lead times, an item with none is suspect. An ERP writes 0 for unset."""
+    source = read.sources.get("lead_time")
+    if source is None and "lead_time" not in flags:
+        read.mark(np.isnan(own.values), "Its lead time is taken as 0, since its supplier has none.")
+    elif source is not None and source.first.header != "lead_time":
+        read.mark(
+            (own.values == 0) & (suppliers.values > 0),
+            f"Its {source.first.header!r} of 0 comes before its supplier's lead time. To use that, "
+            "empty the cell.",
+        )
 
 
 def _mark_overruled_costs(read: ByItem, cells: dict[str, Cells], flags: Collection[str]) -> None:
