@@ -22,6 +22,7 @@ COSTING = -1
 _AFTER_A_KICK = 2  # The first stage with a target, whose price is nearly right by then.
 _HELD_SWEEPS, _MOST_SWEEPS = 2, 16
 _WORTHWHILE = 2e-5  # The share of the cost that a sweep must save, for there to be another.
+_WORTHWHILE_ON_POINTS = 5e-4  # A few points of a level error are no more accurate than this.
 _A_GAIN = 1e-3  # The share that a kick must save, to renew the search's patience.
 _GOLDEN = 0.6180339887
 _DROP, _LATER, _EARLIER, _ADD, _RAISE, _LOWER, _ALL_LATER, _ALL_EARLIER, _KINDS = range(9)
@@ -70,6 +71,7 @@ def search(
     `starts` has a last axis of policies, and no order may end above the index `top`.
     """
     free = jnp.zeros(item.horizon, bool)
+    worthwhile = _WORTHWHILE if item.weights is None else _WORTHWHILE_ON_POINTS
 
     def attempt(number: jax.Array, best: Outcome) -> Outcome:
         is_start = number < effort.starts
@@ -84,7 +86,7 @@ def search(
             better = ~held & _is_better(found, now.best, target)
             stage = jnp.where(costing, effort.first_stage, now.stage + 1)
             if penalty is None:
-                gaining = found.cost < now.cost - _WORTHWHILE * jnp.abs(found.cost)
+                gaining = found.cost < now.cost - worthwhile * jnp.abs(found.cost)
                 stage = jnp.where(gaining | found.rough | held, stage, LAST + 1)
             else:
                 stage = _next_stage(now, penalty, found, stage)

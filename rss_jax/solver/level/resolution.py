@@ -49,6 +49,10 @@ class Cover:
         return self.batch.level_error * self.mean / np.sqrt(self.noise + 1e-30)
 
     @property
+    def smooth(self) -> np.ndarray:
+        return (self.sharpness < _SMOOTH) & (self.batch.level_error <= _SMALL_ERROR)
+
+    @property
     def spread(self) -> np.ndarray:
         """Under a large error, much of the chance lies closer together than its sd would say."""
         return np.sqrt(self.noise + (np.minimum(self.batch.level_error, 0.4) * self.mean) ** 2)
@@ -66,8 +70,7 @@ class Cover:
     def points(self, count: int) -> Points:
         """A few to search on. The blur is that which gives the cover its variance."""
         errors, found = self.batch.level_error, np.empty((3, len(self.batch), count))
-        smooth = (self.sharpness < _SMOOTH) & (errors <= _SMALL_ERROR)
-        for which, points in ((smooth, gauss), (~smooth, strata)):
+        for which, points in ((self.smooth, gauss), (~self.smooth, strata)):
             if which.any():
                 found[:, which] = points(errors[which], count)
         return Points(found[0], found[1], found[2] * self.periods[:, None])

@@ -8,11 +8,9 @@ from functools import partial
 
 import numpy as np
 
-from rss_jax.engine.grids import feasible, first_guess, longest_run, most_rows, widen
-from rss_jax.engine.packing import from_user, to_user
-from rss_jax.engine.runner import run
+from rss_jax.engine.grids import longest_run
+from rss_jax.engine.packing import from_user
 from rss_jax.engine.survey import Survey
-from rss_jax.kernels.tuning import mixed_pass
 from rss_jax.model import lots
 from rss_jax.model.batch import Batch
 from rss_jax.model.demand.base import Demand
@@ -29,16 +27,13 @@ from rss_jax.solver.level.resolution import Cover, groups
 from rss_jax.solver.methods.calibration import DOUBT, Verdict
 from rss_jax.solver.methods.effort import effort_of
 from rss_jax.solver.methods.fill_rate import solve_for_fill_rate
-from rss_jax.solver.methods.incumbents import Incumbents
-from rss_jax.solver.methods.tuning import tune
+from rss_jax.solver.methods.on_points import solve_on_points
 from rss_jax.solver.outsized import Excess
-from rss_jax.solver.played import less_lost_demand
 from rss_jax.solver.prices import restated, stand_in
 from rss_jax.solver.scale import Scale
 
-_POINTS = {"heuristic": 6, "auto": 6, "optimal": 12}
-_ROUNDING = {"heuristic": 0.02, "auto": 0.01, "optimal": 0.002}
-_PASSES = {"heuristic": (2, 0), "auto": (4, 3), "optimal": (6, 4)}
+_POINTS = {"heuristic": 6, "auto": 6, "optimal": 8}
+_ROUNDING = {"heuristic": 0.02, "auto": 0.015, "optimal": 0.005}  # Added to the cover's variance.
 _MOST_LEVELS = 512
 
 
@@ -56,7 +51,7 @@ def solve_with_level_error(batch: Batch, options: Options) -> Results:
         mixture = partial(_mixture, Points(*(array[items] for array in points)))
         scale = Scale(kept[items], unit[items], nothing, nothing, mixture)
         group = _Group(batch[items], excess[items], scale, constant[items])
-        results.put(items, group.solve(options))
+        results.put(items, group.solve(cover.smooth[items], options))
     return results
 
 
@@ -70,7 +65,7 @@ class _Group:
         self.best = Results.unsolved(len(batch), batch.periods)
         self.margin = np.full(len(batch), -np.inf)  # By which the best surely beats its target.
 
-    def solve(self, options: Options) -> Results:
+    def solve(self, smooth: np.ndarray, options: Options) -> Results:
         batch, best = self.batch, self.best
         if batch.has_target[0]:
             found = solve_for_fill_rate(self.reduced, self.survey, options, self.judge)
@@ -78,7 +73,7 @@ class _Group:
             # Where the target is out of reach, the search has settled for a rate of its own.
             items = np.flatnonzero(found.ok & (self.margin < 0))
         else:
-            found = _at_least_cost(self.reduced, self.survey, options.phase(0.8))
+            found = solve_on_points(self.reduced, self.survey, smooth, options.phase(0.8))
             items = np.flatnonzero(found.ok)
             options.phase(0.2).progress(len(batch))
         if len(items):
@@ -144,48 +139,3 @@ def _real_rules(scale: Scale, survey: Survey, rules: FlatRules) -> FlatRules:
         floor = real.floor[:, None] - 1 - real.batch.due_after(real.batch.lead_time)
         low[items] = np.where(never[items], np.minimum(low[items], floor), low[items])
     return review, low, high
-
-
-def _at_least_cost(batch: Batch, survey: Survey, options: Options) -> Results:
-    """For items with a shortage cost. The cost is that on the search's own points."""
-    method, results = effort_of(options), Results.unsolved(len(batch), batch.periods)
-    with options.step(0.5, len(batch)) as step:
-        best = _planned(survey, method, step)
-    true = best.survey.changed(shortage_cost=batch.shortage_cost)
-    if len(items := np.flatnonzero(best.solved & batch.approximate)):
-        start = less_lost_demand(true[items], best.policies(items), best.grids.lowest[items])[0]
-        best.cost[items] = np.inf
-        best.keep(items, start, np.full(len(items), 1e300))
-    wanted = batch.approximate | lots.has_lots(batch) | (method != "heuristic")
-    with options.step(0.5, len(batch)) as step:
-        if len(items := np.flatnonzero(best.solved & wanted)):
-            starts, lowest = [best.policies(items)], best.grids.lowest[items]
-            tuned = tune(true[items], starts, lowest, method, progress=step.progress)
-            best.keep(items, tuned.rules, tuned.cost)
-    everyone = np.arange(len(batch))
-    results.put_policies(everyone, to_user(true, best.rules), best.cost, Status.SOLVED)
-    return results
-
-
-def _planned(survey: Survey, method: str, options: Options) -> Incumbents:
-    """The backward passes, on wider grids where an answer may have been cut off."""
-    survey, surplus = survey.without_surplus()
-    best = Incumbents.none(survey, first_guess(survey), survey.holding_of(surplus))
-    grids, pending, most = best.grids, np.ones(len(survey), bool), most_rows(survey.batch)
-    counts = [np.full(len(survey), count, np.int32) for count in _PASSES[method]]
-    while (pending := pending & feasible(survey, grids)).any():
-        longest = np.where(grids.rows >= most, survey.batch.periods + 1, grids.rows - 1)
-        passes, items = mixed_pass.Passes(np.int32(longest), *counts), np.flatnonzero(pending)
-        for chunk in run(mixed_pass.plan, survey, grids, items, passes, passes=20):
-            (plan, cut_off), items = chunk.output, chunk.items
-            cycle = (longest_run(~plan.rules.review) + 1 >= longest[items]) & (grids.rows < most)[
-                items
-            ]
-            asked = grids.take(items)
-            used = chunk.grids._replace(rows=asked.rows)
-            again, wider = widen(survey[items], asked, used, cut_off._replace(cycle=cycle), 1)
-            best.offer(items, chunk.grids, plan, valid=~again)
-            pending[items] = again
-            grids.put(items, wider)
-            options.progress(int((~again).sum()))
-    return best
