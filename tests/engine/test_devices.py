@@ -4,6 +4,7 @@ import os
 import re
 import subprocess
 import sys
+from dataclasses import replace
 
 import jax
 import numpy as np
@@ -19,10 +20,13 @@ from rss_jax.kernels.forward import Blend
 from rss_jax.kernels.item import Rules, Wide
 from rss_jax.kernels.proofs import programs as proofs
 from rss_jax.kernels.proofs.rows import Scope
+from rss_jax.kernels.tuning import mixed_pass
 from rss_jax.kernels.tuning import programs as tuning
 from rss_jax.kernels.tuning.playing import played
 from rss_jax.kernels.tuning.price_search import Quest, price_search
 from rss_jax.model.batch import Batch
+from rss_jax.model.demand.level.factor import strata
+from rss_jax.model.demand.level.given import Mixture, at_points, scalable
 from tests.exhaustive import random_item, together
 
 WIDE = Wide(span=48, lead_time=3)
@@ -174,6 +178,26 @@ def test_the_search_for_a_price_and_the_simulation_lower_for_cuda_and_tpu(progra
     index, whole, real = item.periods.first, item.end, item.start_depth
     extra = {
         price_search: (Quest(real, real, real, whole, whole),),
+        played: (Rules(index > 0, index, index), whole),
+    }[program]
+
+    def wide(inputs):
+        return devices._all_at_once(lambda *one: program(*one, levels=64, rows=4), WIDE, inputs)
+
+    assert not faults(exported(wide, (item, *extra)))
+
+
+@pytest.mark.parametrize("program", [mixed_pass.plan, price_search, tuning.exactly, played])
+def test_the_kernels_lower_for_cuda_and_tpu_with_a_level_error(program):
+    batch, points = Batch.of(every_term(9)), strata(np.full(9, 0.5), 3)
+    demand = Mixture(at_points(scalable(batch.demand), points), points.weight)
+    item = pack(Survey.of(replace(batch, demand=demand)), np.full(9, -8), 64, 96, ~Kind(0))
+    index, whole, real = item.periods.first, item.end, item.start_depth
+    starts = Rules(*[index[..., None]] * 3)._replace(review=index[..., None] > 0)
+    extra = {
+        mixed_pass.plan: (mixed_pass.Passes(whole, whole, whole),),
+        price_search: (Quest(real, real, real, whole, whole),),
+        tuning.exactly: (tuning.Job(starts, None, tuning.Effort(*[whole] * 4), whole),),
         played: (Rules(index > 0, index, index), whole),
     }[program]
 

@@ -1,5 +1,7 @@
 """The factor of a level error, and what it does to each class of demand."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -45,7 +47,11 @@ def chances(demand):
     return np.pad(pmf, (first.item(), 0))
 
 
-@given(errors, st.sampled_from([6, 12, 64]), st.sampled_from([gauss, pairs, strata]))
+@given(
+    errors,
+    st.sampled_from([6, 12, 64]),
+    st.sampled_from([gauss, pairs, strata, partial(pairs, tail=1e-6)]),
+)
 def test_points_have_the_factors_mean_and_variance(error, count, rule):
     factor, weight, blur = (array[0] for array in rule(np.array([error]), count))
     assert (factor >= 0).all()

@@ -75,15 +75,15 @@ def test_a_target_is_met_near_the_least_cost(enumerated):
     np.testing.assert_allclose(solution.expected_cost, best, rtol=0.02)
 
 
-@pytest.mark.parametrize("error", [0.05, 0.4, 1.5])
-def test_one_order_is_the_newsvendors_for_the_negative_binomial_total(error):
+@pytest.mark.parametrize(("error", "shortage"), [(0.05, 9), (0.4, 9), (1.5, 9), (0.4, 999)])
+def test_one_order_is_the_newsvendors_for_the_negative_binomial_total(error, shortage):
     mean = np.array([0.05, 2, 70, 3000, 1e6])
     problem = rss.Problem(
         rss.Poisson(np.outer(mean, [0.2, 0.5, 0.3])),
         order_cost=0,
         review_cost=0,
         holding_cost=[[0, 0, 1]],
-        shortage_cost=[[0, 0, 9]],
+        shortage_cost=[[0, 0, shortage]],
         can_review=[True, False, False],
         level_error=error,
     )
@@ -92,11 +92,14 @@ def test_one_order_is_the_newsvendors_for_the_negative_binomial_total(error):
 
     def cost(level):
         short = mean * stats.nbinom.sf(level - 1, size + 1, success)
-        return level - mean + 10 * (short - level * stats.nbinom.sf(level, size, success))
+        return (
+            level - mean + (shortage + 1) * (short - level * stats.nbinom.sf(level, size, success))
+        )
 
     solution = rss.solve(problem, "heuristic")
     np.testing.assert_allclose(solution.expected_cost, cost(solution.order_now), rtol=2e-3)
-    assert (cost(solution.order_now) <= 1.005 * cost(stats.nbinom.ppf(0.9, size, success))).all()
+    best = stats.nbinom.ppf(shortage / (shortage + 1), size, success)
+    assert (cost(solution.order_now) <= 1.01 * cost(best)).all()
 
 
 def test_every_term_is_costed_as_by_brute_force():

@@ -19,6 +19,8 @@ from rss_jax.solver.played import played_or_simulated
 from rss_jax.solver.scale import Scale
 
 _POINTS = {1.5: 8, 5: 16, 20: 32, 50: 64, np.inf: 160}  # By the sharpness that they serve up to.
+_USUAL_RISK = 0.02
+_BEYOND_THE_RISK = 0.03  # The share of it that the last stratum may have.
 _ROUNDING = 1e-3  # The share that a larger unit may add to the variance of the cover.
 _MOST_LEVELS = 4096
 
@@ -34,7 +36,7 @@ def mixed_course(batch: Batch, rules: FlatRules) -> Course:
 def mixed_with_error(batch: Batch, rules: FlatRules) -> tuple[Course, np.ndarray]:
     """The course, and the standard error of the fill rate."""
     longest, usual = _covers(batch, rules)
-    count = _count_of_points(longest)
+    count, tail = _count_of_points(longest), longest.risk * _BEYOND_THE_RISK
     unit = np.where(batch.approximate, 1, usual.unit(_ROUNDING, longest.mean / _MOST_LEVELS))
     drawn = batch.approximate & ((count > _SETS) | (longest.spread > _WIDEST_PLAYED))
     course, rate_error = Course.unknown(len(batch), batch.periods), np.zeros(len(batch))
@@ -43,7 +45,7 @@ def mixed_with_error(batch: Batch, rules: FlatRules) -> tuple[Course, np.ndarray
         course.put(item, found)
     for items in groups(batch.demand, count, unit > 1, batch.approximate, drawn):
         if not drawn[items[0]]:
-            points = pairs(batch.level_error[items], int(count[items[0]]))
+            points = pairs(batch.level_error[items], int(count[items[0]]), tail[items])
             found, rate_error[items] = _on(points, batch[items], take(rules, items), unit[items])
             course.put(items, found)
     return course, rate_error
@@ -68,6 +70,8 @@ def _count_of_points(cover: Cover) -> np.ndarray:
         sharpness = 2 * sharpness  # Rare spikes may hold most of the variance, and smooth nothing.
     # A large error's long tail needs points of its own.
     sharpness = np.maximum(sharpness, 3 * cover.batch.level_error)
+    # So do shortages that are rare and dear.
+    sharpness *= np.sqrt(np.clip(_USUAL_RISK / cover.risk, 1, 16))
     return np.array(list(_POINTS.values()))[np.searchsorted(list(_POINTS), sharpness)]
 
 

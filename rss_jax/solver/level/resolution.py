@@ -19,6 +19,7 @@ from rss_jax.model.demand.level.pieces import Pieces
 from rss_jax.solver.scale import dividing_lots
 
 _SMOOTH, _SMALL_ERROR = 1.2, 0.5  # Up to this sharpness and this error, Gauss's points do.
+_LEAST_RISK = 1e-5
 _LEAST_UNIT = 1.5  # A smaller one saves less than it takes to count demand in it.
 _CELLS_AT_ONCE = 1 << 22  # Of points, periods and pieces.
 
@@ -57,6 +58,14 @@ class Cover:
         """Under a large error, much of the chance lies closer together than its sd would say."""
         return np.sqrt(self.noise + (np.minimum(self.batch.level_error, 0.4) * self.mean) ** 2)
 
+    @property
+    def risk(self) -> np.ndarray:
+        """Roughly the chance of running short that the item can afford."""
+        batch = self.batch
+        holding, shortage = batch.holding_cost.sum(axis=1), batch.shortage_cost.sum(axis=1)
+        balance = (holding + 1e-30) / (holding + np.abs(shortage) + 1e-30)
+        return np.clip(np.where(batch.has_target, 1 - batch.fill_rate, balance), _LEAST_RISK, 1)
+
     def unit(self, share: float, least: np.ndarray | float = 1) -> np.ndarray:
         """The unit whose rounding adds about this share to the cover's variance."""
         unit = self.spread * np.sqrt(6 * share / self.periods)
@@ -70,9 +79,9 @@ class Cover:
     def points(self, count: int) -> Points:
         """A few to search on. The blur is that which gives the cover its variance."""
         errors, found = self.batch.level_error, np.empty((3, len(self.batch), count))
-        for which, points in ((self.smooth, gauss), (~self.smooth, strata)):
-            if which.any():
-                found[:, which] = points(errors[which], count)
+        smooth = self.smooth
+        found[:, smooth] = gauss(errors[smooth], count)
+        found[:, ~smooth] = strata(errors[~smooth], count, self.risk[~smooth] / 2)
         return Points(found[0], found[1], found[2] * self.periods[:, None])
 
 

@@ -25,6 +25,7 @@ _ON_PATHS = 20  # Periods. Over more, a search on paths takes many times as long
 _FURTHER_STARTS = 3  # On paths, beside the stand-in's best.
 _CHECKS, _TAKING_UP = 6, 3  # The most of all, and of those that are followed up only for slack.
 _WORTHWHILE, _WORTH_PATHS = 1e-3, 0.04  # The slack for another turn, and for a search on paths.
+_WORTHWHILE_ON_POINTS = 5e-3  # With a level error, a turn takes many times as long.
 _CAUTION = 0.8  # The share of the slack to take up at once.
 _DEAR_STEP = 0.01  # Of the cost.
 DOUBT = 2  # Standard errors by which a policy must beat its target.
@@ -69,6 +70,9 @@ class Calibration:
     def __init__(self, true: Survey, target: Target, judge: Judge, method: str) -> None:
         self.true, self.target, self.judge = true, target, judge
         self.hasty = true.points > 1 and method == "heuristic"
+        self.worthwhile = _WORTHWHILE
+        if true.points > 1 and method != "optimal":
+            self.worthwhile = _WORTHWHILE_ON_POINTS
         self.best = Tuned.none(len(true), true.batch.periods)
 
     @property
@@ -120,7 +124,7 @@ class Calibration:
             margin = 2**check * _MARGIN * self.true.mean[items].sum(axis=1)
             margin *= self.true.variance[items].any(axis=1)
             allowed = np.maximum(found.unmet + np.minimum(spare, _CAUTION * spare) - margin, 0)
-            slack = _share_saved(np.minimum(allowed - aim, spare), played, target) > _WORTHWHILE
+            slack = _share_saved(np.minimum(allowed - aim, spare), played, target) > self.worthwhile
             hopeful = ((spare < 0) | slack) & (check < _TAKING_UP) & (not self.hasty)
             again = np.flatnonzero((hopeful | ~self._met[items]) & (check < _CHECKS - 1))
             # Each turn counts for half of the progress that an item has left.

@@ -55,14 +55,14 @@ def gauss(level_error: np.ndarray, count: int) -> Points:
     return Points(1 + error * scores, vectors[:, 0] ** 2, 0 * scores)
 
 
-def strata(level_error: np.ndarray, count: int) -> Points:
-    """A point for each stratum, at its mean."""
-    return Points(*_strata(level_error, count)[:3])
+def strata(level_error: np.ndarray, count: int, tail: np.ndarray | float = 1) -> Points:
+    """A point for each stratum, at its mean. The last has a chance of about `tail` at most."""
+    return Points(*_strata(level_error, count, tail)[:3])
 
 
-def pairs(level_error: np.ndarray, count: int) -> Points:
+def pairs(level_error: np.ndarray, count: int, tail: np.ndarray | float = 1) -> Points:
     """Gauss's two points for each of half as many strata."""
-    mean, weight, variance, third = _strata(level_error, count // 2)
+    mean, weight, variance, third = _strata(level_error, count // 2, tail)
     lean = third / (2 * variance + 1e-300)
     reach = np.sqrt(variance + lean**2) + 1e-300
     factor = np.stack([mean + lean - reach, mean + lean + reach], axis=-1).clip(0)
@@ -71,15 +71,19 @@ def pairs(level_error: np.ndarray, count: int) -> Points:
     return Points(factor, weight, 0 * factor)
 
 
-def _strata(level_error: np.ndarray, count: int) -> tuple[np.ndarray, ...]:
+def _strata(
+    level_error: np.ndarray, count: int, tail: np.ndarray | float
+) -> tuple[np.ndarray, ...]:
     """By item and stratum: the mean of F, its chance, and its second and third central moments.
 
     These strata leave the least variance of the root of F, in which noise has an even size.
     """
-    errors, which = np.unique(np.maximum(level_error, 1e-5), return_inverse=True)
-    square = errors[:, None] ** 2
+    square = np.maximum(level_error, 1e-5)[:, None] ** 2
     shape = 1 / square
-    edges = 3 * square * special.gammaincinv((shape + 1) / 3, np.arange(1, count) / count)
+    # The edges are even quantiles of a wider gamma, whose tail is about the cube root of F's.
+    tilt = np.maximum(np.log(0.42 * np.cbrt(np.reshape(tail, (-1, 1)))) / -np.log(count), 1)
+    beyond = (np.arange(count - 1, 0, -1) / count) ** tilt
+    edges = 3 * square * special.gammainccinv((shape + 1) / 3, beyond)
     # Above each edge, the moments of F - 1. Each follows from the last two by parts.
     above = [special.gammaincc(shape, shape * edges)]
     above.append(special.gammaincc(shape + 1, shape * edges) - above[0])
@@ -94,4 +98,4 @@ def _strata(level_error: np.ndarray, count: int) -> tuple[np.ndarray, ...]:
     third = np.clip(
         third - 3 * first * variance - first**3, *np.multiply.outer([-9, 9], variance**1.5)
     )
-    return tuple(array[which] for array in (1 + first, weight, variance, third))
+    return 1 + first, weight, variance, third
