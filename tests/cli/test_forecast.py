@@ -163,6 +163,15 @@ def test_own_forecasts_may_spell_their_periods_as_the_sales_do(form, step):
     np.testing.assert_array_equal(group.problem.demand.mean[:, :3], MEANS)
 
 
+def test_a_supplier_number_is_neither_sales_nor_a_model():
+    rows = [(IDS[i], 4711, WEEKS[t], sold) for (i, t), sold in np.ndenumerate(SALES)]
+    write("sales.csv", ["item", "Vendor No.", "date", "sales"], rows)
+    rows = [(IDS[i], WEEKS[TODAY + t], mean, 4711) for (i, t), mean in np.ndenumerate(MEANS)]
+    write("means.csv", ["unique_id", "ds", "AutoETS", "supplier"], rows)
+    assert run("--forecasts=means.csv") == 0
+    require_same(as_solved(), forecast(SALES, 3, 52, means=MEANS))
+
+
 def test_numbered_periods_keep_their_length():
     wide("sales.csv", SALES, periods=range(1, 99))
     assert run("--periods=4", "--every=week") == 0

@@ -172,6 +172,7 @@ def _is_not_demand(header: str) -> bool:
     about_items = (
         surely(header, header_synonyms.ITEM_RULES) and plain(header) not in header_synonyms.QUANTITY
     )
+    about_items = about_items or surely(header, header_synonyms.SUPPLIER_ID_RULES)
     return about_items or bool(_NOT_DEMAND.search(header)) or "discount" in parsed(header).ideas
 
 
