@@ -15,6 +15,7 @@ const sum = (rows, value) => rows.reduce((total, row) => total + value(row), 0);
 const orderValue = (item) =>
   items.unit_cost[item] === null ? null : items.order_now[item] * items.unit_cost[item];
 const quiet = (text) => element("p", { class: "quiet" }, text);
+const isolated = (name) => element("bdi", {}, name);
 const fill = (id, ...parts) => document.getElementById(id).append(...parts.flat());
 
 // A supplier is its position in the columns of `suppliers`. Items without one come after them all.
@@ -150,7 +151,7 @@ function purchaseHeading(supplier) {
     least ? `minimum ${amount(least)}` : "",
   ];
   return [
-    element("bdi", {}, supplierName(supplier)),
+    isolated(supplierName(supplier)),
     unpriced < lines.length ? element("strong", {}, amount(value)) : "",
     element("span", { class: "quiet" }, facts.filter(Boolean).join(", ")),
   ];
@@ -214,7 +215,7 @@ function showSuppliers() {
   const column = (title, name, show) => ({ title, value: (row) => suppliers[name][row], show });
   const ifAny = (name, ...columns) => (suppliers[name].some(Boolean) ? columns : []);
   const columns = [
-    { ...column("Supplier", "name", (name) => element("bdi", {}, name)), kind: "label" },
+    { ...column("Supplier", "name", isolated), kind: "label" },
     column("Value today", "order_value", amount),
     { title: "Lines", value: (supplier) => linesOf.get(supplier)?.length ?? 0, show: whole },
     ...ifAny(
@@ -279,7 +280,7 @@ function showItems() {
   const supplier = (item) => suppliers.name[supplierOf(item)] ?? "";
   const columns = [
     nameColumn(),
-    ...(named ? [{ title: "Supplier", kind: "label", value: supplier }] : []),
+    ...(named ? [{ title: "Supplier", kind: "label", value: supplier, show: isolated }] : []),
     { title: "Status", kind: "left", value: statusOf },
     figure("Order", "order_now", quantity),
     figure("Stock", "stock", quantity),
