@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from rss_jax.backtesting.results import Backtest, Replay
 from rss_jax.backtesting.rolling import Forecasts, replay
 from rss_jax.backtesting.settings import HORIZON, RULES, Settings, gaps
+from rss_jax.backtesting.suppliers import Sourcing
 from rss_jax.common.errors import InputError
 from rss_jax.forecasting.forecast import forecast as from_sales
 from rss_jax.model.batch import Batch
@@ -19,6 +20,8 @@ from rss_jax.model.demand.parametric import Poisson
 from rss_jax.model.options import Options
 from rss_jax.model.problem import TERMS, Problem
 from rss_jax.model.solution import Status, warn_of_failures
+from rss_jax.model.suppliers import Suppliers
+from rss_jax.solver.suppliers.requirements import checked_suppliers
 
 Forecaster = Callable[[np.ndarray, int], Demand | tuple[Demand, ArrayLike]]
 
@@ -37,6 +40,7 @@ def backtest(
     interval: int | None = None,
     progress: Callable[[int], object] | None = None,
     steer: bool = True,
+    suppliers: Suppliers | None = None,
     **terms: Any,
 ) -> Backtest:
     """Replay `sales[..., start:]` against re-solved (R,s,S) policies and against the usual rules.
@@ -52,8 +56,13 @@ def backtest(
     The rules are "rss", "eoq" (safety stock with the economic order quantity) and "interval" (order
     up to a level every `interval` periods). The last two take their `service_level` and `interval`
     from the costs unless given. `progress` is called with 1 after each date. See docs/backtest.md.
+
+    With `suppliers`, "rss" plans each one's items together and "interval" gives them one interval.
+    A further rule, "alone", plans each item as if it paid the whole of its supplier's order cost.
     """
-    settings = Settings(rules, horizon, method, service_level, interval, steer)
+    settings = Settings(
+        rules, horizon, method, service_level, interval, steer, suppliers is not None
+    )
     progress = Options.checked(method, progress=progress).progress
     sold = _checked_sales(sales, start)
     shape, seen = sold.shape[:-1], np.where(_checked_in_stock(in_stock, sold), sold, np.nan)
@@ -71,7 +80,8 @@ def backtest(
         forecasts = _from_function(forecast, seen, start, horizon)
     batch = Batch.of(_problem(sold[..., start:].shape, terms))
     settings.require_terms(batch, shape)
-    replays = replay(batch, np.atleast_2d(sold)[:, start:], forecasts, settings, progress)
+    sourcing = None if suppliers is None else Sourcing(*checked_suppliers(suppliers, batch, shape))
+    replays = replay(batch, np.atleast_2d(sold)[:, start:], forecasts, settings, progress, sourcing)
     failed = np.isnan([each.total_cost for each in replays.values()]).any(axis=0)
     warn_of_failures(np.where(failed, Status.TOO_LARGE, Status.SOLVED), shape)
     if not shape:

@@ -1,20 +1,26 @@
 """The rolling horizon: on each date forecast, decide where a review is due, and play the sales."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from operator import itemgetter
+from typing import NamedTuple
 
 import numpy as np
 
 from rss_jax.backtesting import rules
 from rss_jax.backtesting.ledger import Ledger
 from rss_jax.backtesting.results import Replay
-from rss_jax.backtesting.settings import Settings
+from rss_jax.backtesting.rules import Decision, Due
+from rss_jax.backtesting.settings import PLANNED, Settings
+from rss_jax.backtesting.suppliers import Sourcing
 from rss_jax.engine.shapes import reusing_shapes
 from rss_jax.model.batch import Batch
 from rss_jax.model.demand.base import Demand
 from rss_jax.model.steering import steered
 
-Forecasts = Callable[[int], Iterable[tuple[np.ndarray, Demand, np.ndarray]]]
+_Group = tuple[np.ndarray, Demand, np.ndarray]
+
+Forecasts = Callable[[int], Iterable[_Group]]
 """For a replayed date, counted from 0: groups of items, each with its demand from that date on and
 its level errors. A level error among the terms comes before these."""
 
@@ -25,35 +31,71 @@ def replay(
     forecasts: Forecasts,
     settings: Settings,
     progress: Callable[[int], object],
+    sourcing: Sourcing | None = None,
 ) -> dict[str, Replay]:
     """`terms` and `sales` cover the replayed periods. An item is left alone where sales are NaN."""
     ledgers = {name: Ledger(terms, settings.horizon) for name in settings.rules}
-    intervals = np.full(len(terms), settings.interval or 0)
+    planner = _Planner(settings, sourcing, np.full(len(terms), settings.interval or 0))
     rng = np.random.default_rng(0)
-
-    def decide(name: str, date: int, items: np.ndarray, ahead: Batch) -> rules.Decision:
-        if name == "rss":
-            aim = steered(
-                ahead.fill_rate, ledgers[name].service_debt(date) if settings.steer else 0
-            )
-            return rules.resolved(replace(ahead, fill_rate=aim), settings.method)
-        if name == "eoq":
-            return rules.reorder_point(ahead, settings.service_level)
-        kept = intervals[items]
-        intervals[items] = np.where(kept > 0, kept, rules.economic_interval(ahead))
-        return rules.fixed_interval(ahead, intervals[items], settings.service_level)
-
     with reusing_shapes():
         for date, sold in enumerate(sales.T):
-            due = {name: each.deciding(date) & ~np.isnan(sold) for name, each in ledgers.items()}
-            for items, demand, level_error in forecasts(date):
-                for name, ledger in ledgers.items():
-                    if len(among := np.flatnonzero(due[name][items])):
-                        part = demand.rearranged(lambda array, among=among: array[among])  # type: ignore[misc]
-                        ahead = ledger.ahead(date, items[among], part, level_error[among])
-                        ledger.place(date, items[among], decide(name, date, items[among], ahead))
+            made = list(forecasts(date))
+            for name, ledger in ledgers.items():
+                deciding = ledger.deciding(date) & ~np.isnan(sold)
+                if sourcing and name == "rss":
+                    able = terms.can_review[:, date] & ~ledger.failed & ~np.isnan(sold)
+                    deciding |= sourcing.with_fellows(deciding) & able
+                if due := list(_due(ledger, date, made, deciding)):
+                    decisions = planner.decide(name, date, due, ledger.service_debt(date))
+                    for (items, _), decision in zip(due, decisions, strict=True):
+                        ledger.place(date, items, decision)
             luck = rng.random(len(terms))
             for ledger in ledgers.values():
                 ledger.play(date, sold, luck)
             progress(1)
+    if sourcing:
+        for ledger in ledgers.values():
+            shares = sourcing.shares(ledger.order)
+            ledger.terms = replace(terms, order_cost=terms.order_cost + shares)
     return {name: ledger.replay(sales) for name, ledger in ledgers.items()}
+
+
+def _due(ledger: Ledger, date: int, made: list[_Group], deciding: np.ndarray) -> Iterator[Due]:
+    for items, demand, level_error in made:
+        if len(among := np.flatnonzero(deciding[items])):
+            part = demand.rearranged(itemgetter(among))
+            yield Due(items[among], ledger.ahead(date, items[among], part, level_error[among]))
+
+
+class _Planner(NamedTuple):
+    settings: Settings
+    sourcing: Sourcing | None
+    intervals: np.ndarray  # by item, and 0 until its first date
+
+    def decide(self, rule: str, date: int, due: list[Due], service_debt: float) -> list[Decision]:
+        settings, sourcing = self.settings, self.sourcing
+        if rule in PLANNED:
+            debt = service_debt if settings.steer else 0
+            due = [Due(k, replace(x, fill_rate=steered(x.fill_rate, debt))) for k, x in due]
+        if sourcing and rule == "rss":
+            return sourcing.together(due, settings.method)
+        if rule == "interval":
+            decisions = list(self._at_intervals(date, due))
+        else:
+            aheads = [sourcing.alone(*each) if sourcing else each.ahead for each in due]
+            if rule == "eoq":
+                decisions = [rules.reorder_point(each, settings.service_level) for each in aheads]
+            else:
+                decisions = [rules.resolved(each, settings.method) for each in aheads]
+        return sourcing.held_back(due, decisions) if sourcing else decisions
+
+    def _at_intervals(self, date: int, due: list[Due]) -> Iterator[Decision]:
+        if self.sourcing:
+            waits = self.sourcing.waits(date, due, self.intervals)
+        else:
+            for items, ahead in due:
+                kept = self.intervals[items]
+                self.intervals[items] = np.where(kept > 0, kept, rules.economic_interval(ahead))
+            waits = self.intervals
+        for items, ahead in due:
+            yield rules.fixed_interval(ahead, waits[items], self.settings.service_level)

@@ -20,6 +20,13 @@ from rss_jax.solver.solve import solve
 _SUREST = 0.9999  # Stands in for certainty where holding is free, and 1 less it for the reverse.
 
 
+class Due(NamedTuple):
+    """Some of the items that decide on a date, and their problem as it stands."""
+
+    items: np.ndarray
+    ahead: Batch
+
+
 class Decision(NamedTuple):
     """By item. `wait` is the number of periods to the next review; `order` is NaN on failure."""
 
@@ -33,23 +40,30 @@ def longest_wait(ahead: Batch) -> np.ndarray:
     return np.maximum((ahead.periods - ahead.lead_time) // 2, 1)
 
 
-def resolved(ahead: Batch, method: str) -> Decision:
-    """The first step of a new (R,s,S) plan, and that plan's next review."""
+def lasting(ahead: Batch) -> Batch:
+    """The problem to plan for. The end of the look-ahead is not the end of the item."""
     # A free review never hurts, and catches a change in the forecast.
     must = ahead.must_review | (ahead.can_review & (ahead.review_cost == 0))
-    # The end of the look-ahead is not the end of the item.
-    lasting = {"ongoing": np.ones_like(ahead.ongoing), "salvage_value": np.zeros(len(ahead))}
-    problem = replace(ahead, must_review=must, **lasting).problem()  # type: ignore[arg-type]
+    ongoing, salvage = np.ones_like(ahead.ongoing), np.zeros(len(ahead))
+    return replace(ahead, must_review=must, ongoing=ongoing, salvage_value=salvage)
+
+
+def resolved(ahead: Batch, method: str) -> Decision:
+    """The first step of a new (R,s,S) plan."""
     with warnings.catch_warnings():
         # It would number the items within this batch. The backtest warns of them itself.
         warnings.filterwarnings("ignore", f".*{re.escape(Status.TOO_LARGE.message)}")
-        solution = solve(problem, method)
+        solution = solve(lasting(ahead).problem(), method)
+    order = np.where(np.isnan(solution.expected_cost), np.nan, solution.order_now)
+    return first_step(ahead, solution.policy.review, order)
+
+
+def first_step(ahead: Batch, review: np.ndarray, order: np.ndarray) -> Decision:
+    """Of a plan with these reviews. The next one is not left too late."""
     dates = np.arange(ahead.periods)
     in_time = ahead.can_review & (dates <= longest_wait(ahead)[:, None])
     latest = np.where(in_time, dates, 0).max(axis=1)
     latest = np.where(latest > 0, latest, _next(ahead.can_review))
-    order = np.where(np.isnan(solution.expected_cost), np.nan, solution.order_now)
-    review = solution.policy.review
     return Decision(review[:, 0], order, np.minimum(_next(review), latest))
 
 
@@ -94,10 +108,14 @@ def _rate(ahead: Batch) -> np.ndarray:
     return ahead.demand.moments()[0].mean(axis=1, where=served)
 
 
+def carrying(ahead: Batch) -> np.ndarray:
+    """The cost of holding a period's demand for a period."""
+    return ahead.holding_cost[:, 0] * _rate(ahead)
+
+
 def _economic_cycle(ahead: Batch, fixed_cost: np.ndarray) -> np.ndarray:
     """The periods that the economic order quantity lasts; at most the look-ahead."""
-    carrying = np.maximum(ahead.holding_cost[:, 0] * _rate(ahead), 1e-100)
-    return np.minimum(np.sqrt(2 * fixed_cost / carrying), ahead.periods)
+    return np.minimum(np.sqrt(2 * fixed_cost / np.maximum(carrying(ahead), 1e-100)), ahead.periods)
 
 
 def _safe_level(

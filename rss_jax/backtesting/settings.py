@@ -12,12 +12,13 @@ from rss_jax.model.checks import count, require
 from rss_jax.model.options import Options
 
 RULES = ("rss", "eoq", "interval")
+PLANNED = ("rss", "alone")  # The second ignores that items share a supplier.
 HORIZON = 26
 
 
 @dataclass(frozen=True)
 class Settings:
-    """The options of `backtest`, checked."""
+    """The options of `backtest`, checked. With suppliers, the default rules gain "alone"."""
 
     rules: Sequence[str]
     horizon: int
@@ -25,19 +26,23 @@ class Settings:
     service_level: float | None
     interval: int | None
     steer: bool = True
+    has_suppliers: bool = False
 
     def __post_init__(self) -> None:
+        known = (*PLANNED, *RULES[1:]) if self.has_suppliers else RULES
+        if self.rules is RULES:
+            object.__setattr__(self, "rules", known)
         names, level = self.rules, self.service_level
         listed = isinstance(names, Sequence) and not isinstance(names, str) and len(names)
-        if not listed or not all(name in RULES for name in names):
-            raise InputError(f"rules must list some of {', '.join(RULES)}, but is {names!r}")
+        if not listed or not all(name in known for name in names):
+            raise InputError(f"rules must list some of {', '.join(known)}, but is {names!r}")
         count("horizon", self.horizon, 2)
         if self.method == "bnb":
             raise InputError("method 'bnb' cannot keep to a planned review; use 'optimal'")
         Options.checked(self.method)
         if level is not None and not (isinstance(level, Real) and 0 < level < 1):
             raise InputError(f"service_level must be above 0 and below 1, but is {level!r}")
-        if level is not None and set(names) == {"rss"}:
+        if level is not None and set(names) <= set(PLANNED):
             raise InputError("service_level applies only to the rules 'eoq' and 'interval'")
         if self.interval is not None:
             count("interval", self.interval, 1)

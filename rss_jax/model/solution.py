@@ -56,8 +56,8 @@ _MESSAGES = {
     ),
     Status.TARGET_MISSED: (
         "The fill rate cannot be met on these terms, usually for want of stock until the first "
-        "order arrives, or because a budget or a supplier's minimum holds that order back. This "
-        "policy comes within 0.1 points of the highest rate found."
+        "order arrives. This policy comes within 0.1 points of the highest rate found, unless a "
+        "budget or a supplier's minimum holds it back."
     ),
     Status.REDUCED: (
         "Solved on a reduced grid because of its size. The cost is good to 0.1%, "

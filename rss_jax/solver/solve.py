@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from rss_jax.common.errors import InputError
 from rss_jax.engine.shapes import reusing_shapes
 from rss_jax.model import lots
 from rss_jax.model.batch import Batch
@@ -18,16 +17,14 @@ from rss_jax.model.problem import Problem
 from rss_jax.model.purchasing import Lines
 from rss_jax.model.results import Results
 from rss_jax.model.solution import STOPS_EARLY, Solution, about, warn_of_failures
-from rss_jax.model.suppliers import Suppliers, checked_amount
+from rss_jax.model.suppliers import Suppliers, SupplierTerms, checked_amount
 from rss_jax.solver.early_stop import stops_early
 from rss_jax.solver.prices import restated
 from rss_jax.solver.routes import solve_batch
 from rss_jax.solver.suppliers.budget import keep_to_budget
-from rss_jax.solver.suppliers.requirements import require_budget, require_prices
+from rss_jax.solver.suppliers.requirements import checked_suppliers
 from rss_jax.solver.suppliers.summary import supplier_results
 from rss_jax.solver.suppliers.together import solve_together
-
-_UNPRICED = "Without a unit_cost, an order counts for nothing against a min_value or a budget."
 
 
 def solve(
@@ -60,7 +57,10 @@ def solve(
     if suppliers is None and budget is None:
         results = solve_flat(batch, shape, options)
     else:
-        results, purchasing = _with_suppliers(batch, shape, suppliers, budget, options)
+        budget = None if budget is None else checked_amount("budget", budget)
+        given = Suppliers(None) if suppliers is None else suppliers
+        supplier, terms = checked_suppliers(given, batch, shape, budget)
+        results, purchasing = _with_suppliers(batch, shape, supplier, terms, budget, options)
     warn_of_failures(results.status, shape)
     if len(early := np.flatnonzero(results.stops_early)):
         warnings.warn(about(early, shape) + STOPS_EARLY, stacklevel=2)
@@ -71,27 +71,18 @@ def solve(
 def _with_suppliers(
     batch: Batch,
     shape: tuple[int, ...],
-    suppliers: Suppliers | None,
+    supplier: np.ndarray,
+    terms: SupplierTerms,
     budget: float | None,
     options: Options,
 ) -> tuple[Results, dict[str, Any]]:
     """The results, and the fields of the solution that only suppliers or a budget fill."""
-    if not isinstance(suppliers, Suppliers | None):
-        raise InputError(f"suppliers must be Suppliers, but is of type {type(suppliers).__name__}")
-    supplier, terms = (suppliers or Suppliers(None)).numbered(shape)
     lines = [Lines(batch, supplier)]
-    require_prices(lines, terms)
-    if budget is not None:
-        budget = checked_amount("budget", budget)
-        require_budget(lines, terms, budget)
-    valued = (np.append(terms.min_value, 0)[supplier] > 0) | (budget is not None)
-    if len(unpriced := np.flatnonzero(valued & (batch.unit_cost[:, 0] == 0))):
-        warnings.warn(about(unpriced, shape) + _UNPRICED, stacklevel=3)
     plans = solve_together(lines, terms, options)
     if budget is not None:
         plans = keep_to_budget(lines, plans, terms, budget, options)
     return plans[0].results, {
-        "suppliers": suppliers and supplier_results(lines, plans, terms),
+        "suppliers": supplier_results(lines, plans, terms) if terms.names else None,
         "adjustment": plans[0].adjustment.reshape(shape)[()],
         "adjustment_cost": plans[0].adjustment_cost.reshape(shape)[()],
     }

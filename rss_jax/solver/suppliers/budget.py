@@ -24,6 +24,7 @@ from rss_jax.solver.suppliers.together import finish
 
 _FEW_ITEMS = 12  # Up to here, a menu has every efficient order.
 _PRICES = 32  # Beyond, it has the best orders at so many prices of money.
+_RELUCTANCE = 1e-7  # The least cost of cutting a unit of money.
 
 
 class _Menu(NamedTuple):
@@ -72,19 +73,18 @@ def _cuts(pool: Pool, base: Plans, limit: float, options: Options) -> tuple[np.n
         curves.Curves(pool, base, later, low, high)
         for later in ([base, _postponed(pool, base, free, options)], [waiting])
     ]
-    price = curves.unmet_price(pool, base)
-    # Each course's cost but for today's shared cost, which depends on the order.
-    levels = [
-        costs.total_cost(pool, plans)
-        + pool.total(price * curves.unmet_units(plans))
-        - pool.order_cost * (pool.total(plans.order_now) > 0)
+    now, later = (
+        costs.total_cost(pool, plans) + pool.total(curves.service_cost(pool, plans, base))
         for plans in (base, waiting)
-    ]
+    )
+    # What each course adds to the base's cost, less today's shared cost, which depends on the order.
+    levels = [-pool.order_cost, later - now - pool.order_cost * (pool.total(free) > 0)]
     chosen = high
     for refinement in range(curves.REFINEMENTS + 1):
         for course in courses if refinement else ():
             course.refine(chosen)
-        chosen = _spend(pool, [course.options(chosen) for course in courses], levels, limit)
+        kept, moved = (course.options(chosen) for course in courses)
+        chosen = _spend(pool, [kept._replace(cost=kept.cost.clip(0)), moved], levels, limit)
     return sizes.units(chosen), waiting
 
 
@@ -115,6 +115,7 @@ def _spend(
         own = pool.members(supplier)
         choice[own], cost[own] = menu.picks[order], courses[menu.course[order]].cost[own]
 
+    cost += _RELUCTANCE * (value[:, -1:] - value)
     # Menus are coarse. Where a finer choice would break a minimum, the menu's order stands.
     settled = pool.total(value[items, choice]) == 0
     while len(free := np.flatnonzero(~settled[pool.supplier])):
@@ -140,7 +141,8 @@ def _menu(
         worth, orders = value[rows, picks].sum(axis=1), count[rows, picks].any(axis=1)
         total = level[supplier] + cost[rows, picks].sum(axis=1) + pool.order_cost[supplier] * orders
         kept = (worth == 0) | ~_under_minimum(worth, minimum)
-        total = np.minimum(total, 1e100)  # A course that has failed is the last resort.
+        # A course that has failed is the last resort. A cut that seems to gain is not made for that.
+        total = total.clip(0, 1e100) + _RELUCTANCE * (value[:, -1].sum() - worth)
         menus.append(_Menu(np.full(kept.sum(), number), picks[kept], worth[kept], total[kept]))
     return _Menu(*map(np.concatenate, zip(*menus, strict=True)))
 

@@ -12,7 +12,7 @@ import numpy as np
 from rss_jax.model import lots
 from rss_jax.model.purchasing import Plans
 from rss_jax.solver.suppliers import costs
-from rss_jax.solver.suppliers.planning import usual_price
+from rss_jax.solver.suppliers.planning import penalty, usual_price
 from rss_jax.solver.suppliers.policies import figure, ordering_today
 from rss_jax.solver.suppliers.pool import Pool
 
@@ -58,15 +58,14 @@ class Curves:
     """For orders from `low` to `high` lots. An item takes the best of the `later` plans' rules.
 
     A cost is the change from the first of those plans. It counts the item's effect on the later
-    shared costs, and for a target the demand that goes unmet, at the price that `base` found.
+    shared costs, and the `service_cost` against the `base` plans.
     """
 
     def __init__(
         self, pool: Pool, base: Plans, later: Sequence[Plans], low: np.ndarray, high: np.ndarray
     ) -> None:
-        self.pool, self.later, self.sizes = pool, later, Sizes.of(pool)
+        self.pool, self.base, self.later, self.sizes = pool, base, later, Sizes.of(pool)
         self.low, self.high = low, high
-        self.price = unmet_price(pool, base)
         self.charge = costs.charges(pool, later[0].chance) * pool.weight[pool.supplier]
         self.present = self._costs(np.arange(len(pool)), later[0])
         now = self.sizes.lots(later[0].order_now)
@@ -114,17 +113,16 @@ class Curves:
 
     def _costs(self, items: np.ndarray, plans: Plans) -> np.ndarray:
         shared = (self.charge[items] * plans.chance)[:, 1:].sum(axis=1)
-        return plans.results.expected_cost + shared + self.price[items] * unmet_units(plans)
+        service = service_cost(self.pool.take(items), plans, self.base.take(items))
+        return plans.results.expected_cost + shared + service
 
 
-def unmet_price(pool: Pool, plans: Plans) -> np.ndarray:
-    """By item: what a unit of unmet demand is worth to a target, and 0 without one."""
-    found = plans.results.shortage_cost
-    return np.where(np.isfinite(found), found, pool.gather(usual_price))
-
-
-def unmet_units(plans: Plans) -> np.ndarray:
-    return (1 - figure(plans, "fill_rate")) * figure(plans, "expected_demand")
+def service_cost(pool: Pool, plans: Plans, base: Plans) -> np.ndarray:
+    """By item with a target: unmet demand at the price that the base found, and more for a miss."""
+    found = base.results.shortage_cost
+    price = np.where(np.isfinite(found), found, pool.gather(usual_price))
+    unmet = (1 - figure(plans, "fill_rate")) * figure(plans, "expected_demand")
+    return price * unmet + penalty(pool, plans, base.results.fill_rate)
 
 
 def _spread(low: int, high: int, points: int) -> set[int]:

@@ -59,9 +59,7 @@ def scores(pool: Pool, plans: Plans, rates: np.ndarray) -> np.ndarray:
 
     It is infinite where a later order falls short of the minimum.
     """
-    price = pool.gather(usual_price)
-    penalty = MISS * price * missed_units(pool, plans, rates)
-    score = costs.total_cost(pool, plans) + pool.total(penalty)
+    score = costs.total_cost(pool, plans) + pool.total(penalty(pool, plans, rates))
     return np.where(_later_shortfall(pool, plans).any(axis=1), np.inf, score)
 
 
@@ -70,11 +68,12 @@ def usual_price(batch: Batch) -> np.ndarray:
     return np.where(batch.has_target, first_price(batch, batch.demand.moments()[0]), 0)
 
 
-def missed_units(pool: Pool, plans: Plans, rates: np.ndarray) -> np.ndarray:
-    """By item, the demand by which it misses its target, or the rate if that misses it too."""
+def penalty(pool: Pool, plans: Plans, rates: np.ndarray) -> np.ndarray:
+    """By item, for the demand by which it misses its target, or the rate if that misses it too."""
     target = pool.gather(lambda batch: batch.fill_rate)
     aim = np.where(rates >= target, target, rates - _SAME_RATE)
-    return np.fmax((aim - plans.results.fill_rate) * figure(plans, "expected_demand"), 0)
+    missed = np.fmax((aim - plans.results.fill_rate) * figure(plans, "expected_demand"), 0)
+    return MISS * pool.gather(usual_price) * missed
 
 
 def _best_finalists(pool: Pool, options: Options) -> Plans:

@@ -16,7 +16,7 @@ from rss_jax.solver.routes import solve_batch
 from rss_jax.solver.suppliers import costs
 from rss_jax.solver.suppliers.bound import with_shares
 from rss_jax.solver.suppliers.minimum import keep_to_minimums
-from rss_jax.solver.suppliers.planning import cheapest, missed_units, planned
+from rss_jax.solver.suppliers.planning import cheapest, penalty, planned
 from rss_jax.solver.suppliers.policies import Offer, evaluate_plans, offered, solved
 from rss_jax.solver.suppliers.pool import Pool
 
@@ -84,7 +84,7 @@ def _improved(pool: Pool, alone: Plans, options: Options) -> Plans:
     part, items = pool.of_suppliers(np.flatnonzero((pool.sizes > 1) | (pool.min_value > 0)))
     joint.put(items, planned(part, options.phase(0.8)))
     # An item that the calendar fails can still go its own way.
-    failed = np.flatnonzero(~joint.results.ok | (missed_units(pool, joint, rates) > 0))
+    failed = np.flatnonzero(~joint.results.ok | (penalty(pool, joint, rates) > 0))
     mended = joint.take(everyone)
     mended.put(failed, alone.take(failed))
 

@@ -39,7 +39,8 @@ def test_a_search_of_few_trials_follows_a_changing_forecast():
     bursts = np.isin(np.arange(14), [2, 5, 11])
     problem = rss.Problem(rss.Poisson(np.outer(np.linspace(2, 9, 20), bursts)), **COSTS)
     found = together(problem, 40, "heuristic").suppliers
-    np.testing.assert_array_equal(found.calendar[0], bursts)
+    assert found.calendar[0, bursts].all()
+    assert found.expected_cost[0] <= judges.best_of_calendars(problem, 40, bursts[None])[0]
     assert np.isnan(found.lower_bound[0])
 
 

@@ -49,7 +49,7 @@ def test_the_packs_that_are_cheapest_to_hold_are_added():
 
 
 def test_a_small_need_waits_for_the_minimum():
-    problem = catalogue(initial_stock=[3, 25, 25], holding_cost=1, shortage_cost=[2, 9, 9])
+    problem = catalogue(initial_stock=[1, 25, 25], holding_cost=1, shortage_cost=[4, 9, 9])
     assert rss.solve(problem).order_now[0] > 0
     solution = rss.solve(problem, suppliers=rss.Suppliers("A", min_value=250))
     assert not solution.order_now.any()
@@ -96,6 +96,13 @@ def test_a_budget_that_does_not_bind_changes_nothing():
     np.testing.assert_array_equal(solution.expected_cost, plain.expected_cost)
     assert solution.suppliers is None
     assert not solution.adjustment.any()
+
+
+def test_a_budget_serves_a_target_first_and_leaves_little_unspent():
+    problem = catalogue(shortage_cost=[np.nan, 9, 9], fill_rate=[0.98, np.nan, np.nan])
+    solution = rss.solve(problem, budget=42)
+    assert solution.fill_rate[0] >= 0.98
+    assert solution.order_now.sum() == 8
 
 
 def test_a_target_that_a_cut_misses_says_so():
