@@ -1,5 +1,6 @@
 """Small seeded cases, and answers to them that use nothing of the solver for suppliers."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import product
 
@@ -112,16 +113,27 @@ def costs_of_orders(problem: rss.Problem, sizes: np.ndarray, later: np.ndarray) 
     return (rss.solve(placed.problem()).expected_cost + today).reshape(items, count)
 
 
-def order_sizes(problem: rss.Problem, count: int) -> np.ndarray:
-    """By item: no order, and the smallest ones that its terms allow."""
+def order_sizes(problem: rss.Problem, value: float) -> np.ndarray:
+    """By item: no order, and all that its terms allow up to the first that is worth this much."""
     batch = Batch.of(problem)
-    packs = np.maximum(np.ceil(batch.min_order / batch.pack_size), 1)[:, None] + np.arange(
-        count - 1
-    )
+    fewest = np.maximum(np.ceil(batch.min_order / batch.pack_size), 1)
+    most = np.maximum(np.ceil(value / batch.unit_cost[:, 0] / batch.pack_size), fewest)
+    packs = np.minimum(fewest[:, None] + np.arange((most - fewest).max() + 1), most[:, None])
     return np.pad(packs * batch.pack_size[:, None], ((0, 0), (1, 0))).astype(int)
 
 
-def every_sum(values: np.ndarray) -> np.ndarray:
+def every_order(values: Sequence, costs: Sequence) -> tuple[np.ndarray, np.ndarray]:
+    """Each total value, to the cent, of one choice from each row, and its least cost."""
+    value, cost = np.zeros((2, 1))
+    for row in zip(values, costs, strict=True):
+        value, cost = every_sum([value, row[0]]).round(2), every_sum([cost, row[1]])
+        order = np.argsort(cost)
+        value, first = np.unique(value[order], return_index=True)
+        cost = cost[order][first]
+    return value, cost
+
+
+def every_sum(values: Sequence) -> np.ndarray:
     """Of one entry from each row."""
     total = np.zeros(1)
     for row in values:

@@ -13,7 +13,6 @@ from benchmarks.measuring import header, row
 from benchmarks.suppliers import judges
 
 SIZES = ((2, 6), (3, 7), (6, 8), (4, 9))  # Items and periods.
-MOST_LOTS = 220
 
 
 def calendar_figures(problem: rss.Problem, order_cost: float) -> tuple[float, float, float, float]:
@@ -29,23 +28,20 @@ def calendar_figures(problem: rss.Problem, order_cost: float) -> tuple[float, fl
 
 
 def todays_order(seed: int, family: str, rule: str) -> float:
-    """The excess over the best of all orders, for a supplier that delivers today and once more.
-
-    The later date is as good as certain to have an order, and has no minimum to meet.
-    """
+    """The excess over the best of all orders. A later date can make up for a cut."""
     problem, _ = judges.small_case(seed, family, 3, 6)
     dates = np.isin(np.arange(6), [0] if rule == "minimum" else [0, 3])
     problem = replace(problem, can_review=dates, initial_stock=problem.initial_stock // 2)
-    wanted, sizes = rss.solve(problem).order_now, judges.order_sizes(problem, MOST_LOTS)
+    wanted = rss.solve(problem).order_now @ problem.unit_cost
     share = np.random.default_rng(seed).uniform(0.2, 0.9)
-    values = judges.every_sum(sizes * problem.unit_cost[:, None])
-    costs = judges.every_sum(judges.costs_of_orders(problem, sizes, dates))
+    least, most = (wanted + 1) * (1 + share), wanted * share
+    sizes = judges.order_sizes(problem, least if rule == "minimum" else most)
+    costs = judges.costs_of_orders(problem, sizes, dates)
+    values, costs = judges.every_order(sizes * problem.unit_cost[:, None], costs)
     if rule == "minimum":
-        least = (wanted @ problem.unit_cost + 1) * (1 + share)
         found = rss.solve(problem, suppliers=rss.Suppliers("A", min_value=least))
         allowed = (values >= least) | (values == 0)
     else:
-        most = wanted @ problem.unit_cost * share
         found, allowed = rss.solve(problem, budget=most), values <= most
     return found.expected_cost.sum() / costs[allowed].min() - 1
 
@@ -55,16 +51,17 @@ def shared_budget(seed: int, family: str) -> float:
     problem, order_cost = judges.small_case(seed, family, 4, 4)
     today = np.arange(4) == 0
     problem = replace(problem, can_review=today, initial_stock=problem.initial_stock // 3)
-    rng, sizes = np.random.default_rng(seed), judges.order_sizes(problem, 40)
+    rng = np.random.default_rng(seed)
     wanted = (rss.solve(problem).order_now * problem.unit_cost).reshape(2, 2).sum(axis=1)
     least = wanted * rng.uniform(0.2, 0.8, 2)
     most = max(wanted.sum() * rng.uniform(0.3, 0.9), least.min())
+    sizes = judges.order_sizes(problem, most)
     own, menus = judges.costs_of_orders(problem, sizes, today), []
     for k, items in enumerate(([0, 1], [2, 3])):
-        value = judges.every_sum((sizes * problem.unit_cost[:, None])[items])
-        cost = judges.every_sum(own[items]) + order_cost * (value > 0)
-        menus.append((value, np.where((value == 0) | (value >= least[k]), cost, np.inf)))
-    values, costs = (judges.every_sum(each) for each in zip(*menus, strict=True))
+        value, cost = judges.every_order((sizes * problem.unit_cost[:, None])[items], own[items])
+        allowed = (value == 0) | (value >= least[k])
+        menus.append((value[allowed], (cost + order_cost * (value > 0))[allowed]))
+    values, costs = judges.every_order(*zip(*menus, strict=True))
     suppliers = rss.Suppliers([0, 0, 1, 1], order_cost=order_cost, min_value=least)
     found = rss.solve(problem, suppliers=suppliers, budget=most).suppliers
     return found.expected_cost.sum() / costs[values <= most].min() - 1

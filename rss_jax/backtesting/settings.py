@@ -1,7 +1,7 @@
 """A backtest's options, and what it asks of its input."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import InitVar, dataclass
 from numbers import Real
 
 import numpy as np
@@ -26,10 +26,10 @@ class Settings:
     service_level: float | None
     interval: int | None
     steer: bool = True
-    has_suppliers: bool = False
+    has_suppliers: InitVar[bool] = False
 
-    def __post_init__(self) -> None:
-        known = (*PLANNED, *RULES[1:]) if self.has_suppliers else RULES
+    def __post_init__(self, has_suppliers: bool) -> None:
+        known = (*PLANNED, *RULES[1:]) if has_suppliers else RULES
         if self.rules is RULES:
             object.__setattr__(self, "rules", known)
         names, level = self.rules, self.service_level

@@ -34,7 +34,7 @@ class Sourcing:
     def together(self, due: Sequence[Due], method: str) -> list[Decision]:
         """The first step of a new plan for each supplier."""
         lines = [self.lines(items, rules.lasting(ahead)) for items, ahead in due]
-        plans = solve_together(lines, self.terms, Options(method))
+        plans = solve_together(lines, self.terms, Options(method), with_bounds=False)
         orders = [np.where(own.results.ok, own.order_now, np.nan) for own in plans]
         return [
             rules.first_step(each.ahead, own.results.review, order)

@@ -77,7 +77,7 @@ def _cuts(pool: Pool, base: Plans, limit: float, options: Options) -> tuple[np.n
         costs.total_cost(pool, plans) + pool.total(curves.service_cost(pool, plans, base))
         for plans in (base, waiting)
     )
-    # What each course adds to the base's cost, less today's shared cost, which depends on the order.
+    # What each course adds to the base's cost, but for the shared cost of today's order.
     levels = [-pool.order_cost, later - now - pool.order_cost * (pool.total(free) > 0)]
     chosen = high
     for refinement in range(curves.REFINEMENTS + 1):
@@ -141,7 +141,7 @@ def _menu(
         worth, orders = value[rows, picks].sum(axis=1), count[rows, picks].any(axis=1)
         total = level[supplier] + cost[rows, picks].sum(axis=1) + pool.order_cost[supplier] * orders
         kept = (worth == 0) | ~_under_minimum(worth, minimum)
-        # A course that has failed is the last resort. A cut that seems to gain is not made for that.
+        # A failed course is the last resort, and a cut that seems to gain is no reason to cut.
         total = total.clip(0, 1e100) + _RELUCTANCE * (value[:, -1].sum() - worth)
         menus.append(_Menu(np.full(kept.sum(), number), picks[kept], worth[kept], total[kept]))
     return _Menu(*map(np.concatenate, zip(*menus, strict=True)))

@@ -21,14 +21,17 @@ from rss_jax.solver.suppliers.policies import Offer, evaluate_plans, offered, so
 from rss_jax.solver.suppliers.pool import Pool
 
 
-def solve_together(lines: Sequence[Lines], terms: SupplierTerms, options: Options) -> list[Plans]:
+def solve_together(
+    lines: Sequence[Lines], terms: SupplierTerms, options: Options, with_bounds: bool = True
+) -> list[Plans]:
     """The plans for each of the lines, which hold all the items of their suppliers."""
     if options.method == "bnb":
         raise InputError("method 'bnb' cannot honour suppliers or a budget (method 'optimal' can)")
     pool = Pool.of(lines, terms)
     plans, tied = Plans.unsolved(len(pool), pool.dates), _tied(pool)
     with reusing_shapes():
-        for items, plan in ((np.flatnonzero(~tied), _apart), (np.flatnonzero(tied), _together)):
+        together = partial(_together, with_bounds=with_bounds)
+        for items, plan in ((np.flatnonzero(~tied), _apart), (np.flatnonzero(tied), together)):
             if len(items):
                 part = pool.take(items)
                 plans.put(items, finish(part, plan(part, options), options))
@@ -67,10 +70,12 @@ def _apart(pool: Pool, options: Options) -> Plans:
     return plans
 
 
-def _together(pool: Pool, options: Options) -> Plans:
+def _together(pool: Pool, options: Options, with_bounds: bool) -> Plans:
     """An item that cannot be solved alone is left out, and keeps that status."""
     plans = solved(pool, Offer.alone(pool), options.phase(0.35))
     sound = np.flatnonzero(plans.results.ok)
+    if not with_bounds:
+        plans.bound[:] = np.nan
     with options.step(0.65, len(pool)) as step:
         if len(sound):
             pool, items = pool.take(sound).of_suppliers(np.unique(pool.supplier[sound]))

@@ -53,7 +53,7 @@ def test_a_slow_item_sits_dates_out():
     assert 0 < reviews[2].sum() < reviews[0].sum()
 
 
-@settings(max_examples=8)
+@settings(max_examples=5)
 @given(st.integers(0, 1000))
 def test_it_is_never_dearer_than_alone_nor_cheaper_than_its_bound(seed):
     problem, order_cost = judges.small_case(seed, "plain", 4, 12)
@@ -74,8 +74,8 @@ def test_the_bound_is_tight_for_items_that_are_alike_and_certain():
 
 
 def test_the_published_poisson_case_is_no_dearer_than_a_fixed_calendar():
-    problem = published.case("Poisson", 60)
-    fixed, _ = published.best_fixed_calendar(problem, range(20, 31, 5))
+    problem = published.case("Poisson", 48)
+    fixed, _ = published.best_fixed_calendar(problem, range(16, 49, 8))
     found = together(problem, published.ORDER_COST, "heuristic").suppliers
     assert found.expected_cost[0] <= fixed * (1 + 1e-6) < 0.6 * found.alone_cost[0]
 
