@@ -1,6 +1,6 @@
 """The two 12-item cases of Ata, van Eekelen and Zhong (arXiv:2511.11830).
 
-    python -m benchmarks.suppliers.published [--cycles 40]
+    python -m benchmarks.suppliers.published [--cycles 24]
 
 Their costs are discounted over an endless horizon. We plan over a long finite one, and estimate the
 endless cost of solving again each week from independent cycles, each from one order to the next.
@@ -21,7 +21,8 @@ HOLDING, SHORTAGE, ORDER_COST, DISCOUNT = 2 / 52, 50 / 52, 100, np.exp(-0.05 / 5
 ITEMS = len(WEEKLY)
 VARIANCE = {"Poisson": WEEKLY, "Negative binomial": 13 * WEEKLY**2}
 PUBLISHED = {"Poisson": (12_002, 11_752), "Negative binomial": (19_037, 16_637)}  # Fixed; best.
-HORIZON, LOOK_AHEAD = 156, 64
+HORIZON, LOOK_AHEAD, LONGEST = 156, 104, 48  # Weeks. No cycle lasts the last.
+PATHS = 20_000
 
 
 def case(name: str, periods: int) -> rss.Problem:
@@ -52,7 +53,7 @@ def orders(name: str, stock: np.ndarray) -> np.ndarray:
     return rss.solve(problem, "heuristic", suppliers=suppliers).order_now.reshape(stock.shape)
 
 
-def demand_chances(name: str, most: int = 400) -> np.ndarray:
+def demand_chances(name: str, most: int = 250) -> np.ndarray:
     """By item, of 0, 1, 2, ... units in a week."""
     extra = np.maximum(VARIANCE[name] / WEEKLY - 1, 1e-9)[:, None]
     size, units = WEEKLY[:, None] / extra, np.arange(1, most)
@@ -60,42 +61,60 @@ def demand_chances(name: str, most: int = 400) -> np.ndarray:
     return np.cumprod(np.hstack([np.exp(-size * np.log1p(extra)), ratios]), axis=1)
 
 
-def solving_each_week(name: str, cycles: int) -> tuple[float, float]:
+class Cycles:
+    """Paths of stock from the levels of the first order, which every later order restores.
+
+    A week is charged its expected cost, given its opening stock.
+    """
+
+    def __init__(self, name: str, levels: np.ndarray, count: int) -> None:
+        chances, rng = demand_chances(name), np.random.default_rng(0)
+        draws, units = rng.random((ITEMS, count, LONGEST)), np.arange(chances.shape[1])
+        demand = np.stack(list(map(np.searchsorted, chances.cumsum(axis=1), draws)), axis=2)
+        sold = np.cumsum(demand, axis=1) - demand
+        self.stock = levels - sold
+        left = levels[:, None, None] - np.arange(sold.max() + 1)[:, None] - units
+        table = (np.where(left > 0, HOLDING, -SHORTAGE) * left * chances[:, None]).sum(axis=2)
+        self.weekly = table[np.arange(ITEMS), sold].sum(axis=2)
+        self.weight = DISCOUNT ** np.arange(LONGEST)
+        spent = self.weight * self.weekly
+        self.cost = spent.cumsum(axis=1) - spent + self.weight * (ORDER_COST + sold @ PRICE)
+
+    def ended(self, weeks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The first paths' costs if they end in these weeks, and 1 less the weight of the next."""
+        return self.cost[np.arange(len(weeks)), weeks], 1 - self.weight[weeks]
+
+    def first_dear_week(self, limit: float) -> np.ndarray:
+        week = np.arange(LONGEST)
+        return ((week > 0) & (self.weekly > limit) | (week == LONGEST - 1)).argmax(axis=1)
+
+
+def solving_each_week(name: str, count: int) -> tuple[float, float]:
     """The endless cost from no stock, and its standard error.
 
-    A cycle starts from the levels of the first order, and the next order is taken to restore them.
-    A week is charged its expected cost, given its opening stock. What is left of the luck in a
-    cycle's demand is regressed out.
+    Stock only falls, so bisection finds the week in which we first order. A simple rule, to order
+    before the first dear week, is costed on many paths, and we are compared with it on a few.
     """
-    chances, rng = demand_chances(name), np.random.default_rng(0)
-    first = orders(name, np.zeros((1, ITEMS), int))[0]
-    stock, live = np.tile(first, (cycles, 1)), np.ones(cycles, bool)
-    cost, weight, luck = np.zeros(cycles), np.ones(cycles), np.zeros((cycles, 2))
-    while live.any():
-        left = stock[live, :, None] - np.arange(chances.shape[1])
-        closing = HOLDING * left.clip(0) + SHORTAGE * (-left).clip(0)
-        cost[live] += weight[live] * (closing * chances).sum(axis=(1, 2))
-        draws = rng.random((cycles, ITEMS, 1))[live]
-        demand = (draws > np.cumsum(chances, axis=1)).sum(axis=2)
-        backlog = (demand - stock[live]).clip(0).sum(axis=1)
-        luck[live, 0] += (demand - WEEKLY).sum(axis=1)
-        luck[live, 1] += backlog - ((-left).clip(0) * chances).sum(axis=(1, 2))
-        stock[live] -= demand
-        weight[live] *= DISCOUNT
-        ordering = np.flatnonzero(live)[orders(name, stock[live]).any(axis=1)]
-        cost[ordering] += weight[ordering] * (ORDER_COST + (first - stock[ordering]) @ PRICE)
-        live[ordering] = False
-    onward = cost.sum() / (1 - weight).sum()
-    excess, design = cost - onward * (1 - weight), np.column_stack([np.ones(cycles), luck])
-    fit, squares = np.linalg.lstsq(design, excess)[:2]
-    error = np.sqrt(squares[0] / (cycles - 3) * np.linalg.inv(design.T @ design)[0, 0])
-    scale = (1 - weight).mean()
-    return ORDER_COST + first @ PRICE + onward + fit[0] / scale, error / scale
+    levels = orders(name, np.zeros((1, ITEMS), int))[0]
+    cycles = Cycles(name, levels, PATHS)
+    waits, ours = np.zeros(count, int), np.full(count, LONGEST - 1)
+    while len(paths := np.flatnonzero(ours - waits > 1)):
+        week = (waits + ours)[paths] // 2
+        ordered = orders(name, cycles.stock[paths, week]).any(axis=1)
+        ours[paths[ordered]], waits[paths[~ordered]] = week[ordered], week[~ordered]
+    rules = [cycles.ended(cycles.first_dear_week(limit)) for limit in np.arange(8, 24)]
+    cost, fall = min(rules, key=lambda rule: rule[0].sum() / rule[1].sum())
+    onward, (our_cost, our_fall) = cost.sum() / fall.sum(), cycles.ended(ours)
+    luck = cost - onward * fall
+    excess = our_cost - onward * our_fall - luck[:count]
+    scale = fall.mean() + (our_fall - fall[:count]).mean()
+    error = np.sqrt(excess.var(ddof=1) / count + luck.var() / PATHS)
+    return ORDER_COST + levels @ PRICE + onward + excess.mean() / scale, error / scale
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--cycles", type=int, default=40, help="to play; 0 leaves that part out")
+    parser.add_argument("--cycles", type=int, default=24, help="to play; 0 leaves that part out")
     cycles = parser.parse_args().cycles
     header(f"{HORIZON} weeks", "Each alone", "Best fixed calendar", "Ours", "Lower bound")
     for name in VARIANCE:

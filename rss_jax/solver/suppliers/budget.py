@@ -24,6 +24,7 @@ from rss_jax.solver.suppliers.together import finish
 
 _FEW_ITEMS = 12  # Up to here, a menu has every efficient order.
 _PRICES = 32  # Beyond, it has the best orders at so many prices of money.
+_ORDERS_IN_ALL = 4_000_000  # On the menus.
 _RELUCTANCE = 1e-7  # The least cost of cutting a unit of money.
 
 
@@ -65,8 +66,9 @@ def keep_to_budget(
 
 
 def _cuts(pool: Pool, base: Plans, limit: float, options: Options) -> tuple[np.ndarray, Plans]:
-    """Today's orders, and the plans for ordering nothing that has a price."""
-    sizes, free = curves.Sizes.of(pool), np.where(pool.price[:, 0] > 0, 0, base.order_now)
+    """Today's orders, and the plans for ordering no more than what is free of any limit."""
+    limited = (pool.price[:, 0] > 0) | (pool.min_value[pool.supplier] > 0)
+    sizes, free = curves.Sizes.of(pool), np.where(limited, 0, base.order_now)
     low, high = sizes.lots(free), sizes.lots(base.order_now)
     waiting = replanned(pool, free, options)
     courses = [
@@ -140,11 +142,15 @@ def _menu(
         picks = _orders(value, cost, minimum, limit)
         worth, orders = value[rows, picks].sum(axis=1), count[rows, picks].any(axis=1)
         total = level[supplier] + cost[rows, picks].sum(axis=1) + pool.order_cost[supplier] * orders
-        kept = (worth == 0) | ~_under_minimum(worth, minimum)
+        kept = ~orders | ~_under_minimum(worth, minimum)
         # A failed course is the last resort, and a cut that seems to gain is no reason to cut.
         total = total.clip(0, 1e100) + _RELUCTANCE * (value[:, -1].sum() - worth)
         menus.append(_Menu(np.full(kept.sum(), number), picks[kept], worth[kept], total[kept]))
-    return _Menu(*map(np.concatenate, zip(*menus, strict=True)))
+    menu = _Menu(*map(np.concatenate, zip(*menus, strict=True)))
+    best = efficient(menu.value[None], menu.cost[None])[:, 0]
+    most = max(_ORDERS_IN_ALL // pool.suppliers, _PRICES)
+    best = best[np.linspace(0, len(best) - 1, min(len(best), most)).astype(np.int64)]
+    return _Menu(*(array[best] for array in menu))
 
 
 def _orders(value: np.ndarray, cost: np.ndarray, minimum: float, limit: float) -> np.ndarray:

@@ -39,10 +39,16 @@ def total_cost(pool: Pool, plans: Plans) -> np.ndarray:
     return pool.total(own) + shared_cost(pool, plans.chance)
 
 
-def shortfall(pool: Pool, chance: np.ndarray, value: np.ndarray) -> np.ndarray:
-    """By supplier and date, how far a possible order's expected value is under the minimum."""
-    short = pool.min_value[:, None] - pool.total(value)
-    matters = (pool.total(chance) > NEVER) & (short > rounding(pool.min_value)[:, None])
+def dates_in_use(pool: Pool, plans: Plans) -> np.ndarray:
+    """By supplier and date: whether an order may be placed, or a later review is by choice."""
+    chosen = plans.results.review & ~pool.gather(lambda batch: batch.must_review)
+    return pool.total(plans.chance + chosen * (np.arange(pool.dates) > 0)) > NEVER
+
+
+def shortfall(pool: Pool, plans: Plans) -> np.ndarray:
+    """By supplier and date in use, how far the order's expected value is under the minimum."""
+    short = pool.min_value[:, None] - pool.total(plans.value)
+    matters = dates_in_use(pool, plans) & (short > rounding(pool.min_value)[:, None])
     return np.where(matters, short, 0)
 
 

@@ -13,7 +13,7 @@ from rss_jax.solver.suppliers.pool import Pool
 
 
 def keep_to_minimums(pool: Pool, plans: Plans, options: Options) -> None:
-    short = costs.shortfall(pool, plans.chance, plans.value)[:, 0]
+    short = costs.shortfall(pool, plans)[:, 0]
     if not short.any():
         return
     pool, items = pool.of_suppliers(np.flatnonzero(short))

@@ -94,7 +94,7 @@ def _best_finalists(pool: Pool, options: Options) -> Plans:
 
 
 def _later_shortfall(pool: Pool, plans: Plans) -> np.ndarray:
-    return costs.shortfall(pool, plans.chance, plans.value) * (np.arange(pool.dates) > 0)
+    return costs.shortfall(pool, plans) * (np.arange(pool.dates) > 0)
 
 
 def _meeting_later_minimums(pool: Pool, plans: Plans, offer: Offer, options: Options) -> Plans:
@@ -105,9 +105,10 @@ def _meeting_later_minimums(pool: Pool, plans: Plans, offer: Offer, options: Opt
     suppliers = np.flatnonzero(short.any(axis=1))
     part, items = pool.of_suppliers(suppliers)
     own, offer = plans.take(items), offer.take(items)
-    closed = _to_close(short[suppliers], part.total(own.chance) > costs.NEVER)
+    used = costs.dates_in_use(part, own)
+    closed = _to_close(short[suppliers], used)
     # Orders must not move to a date that had none, where they would fall short again.
-    used = (part.total(own.chance) > costs.NEVER) | (np.arange(pool.dates) == 0)
+    used[:, 0] = True
     offer = offer._replace(allowed=offer.allowed & (used & ~closed)[part.supplier])
     fewer = _meeting_later_minimums(part, solved(part, offer, options), offer, options)
     plans.put(items, cheapest(part, [fewer, _raised(part, own)]))

@@ -10,12 +10,11 @@ from rss_jax.engine.survey import Survey
 from rss_jax.kernels.item import Rules
 from rss_jax.model import lots
 from rss_jax.model.batch import Batch
-from rss_jax.model.evaluation import Evaluation, paid_ahead
 from rss_jax.model.options import Options
 from rss_jax.model.purchasing import Plans
 from rss_jax.model.results import EVALUATED, Results
 from rss_jax.model.solution import Status
-from rss_jax.solver.evaluate import figures_of
+from rss_jax.solver.evaluate import figures_of, kept_figures
 from rss_jax.solver.routes import solve_batch
 from rss_jax.solver.suppliers.pool import Part, Pool
 
@@ -78,11 +77,7 @@ def evaluate_plans(batch: Batch, price: np.ndarray, plans: Plans) -> None:
     if not len(items := np.flatnonzero(results.ok)):
         return
     values = figures_of(batch, results.rules, items)
-    values |= {
-        "paid_ahead": paid_ahead(batch[items], Evaluation(**values)),
-        "short_at_end": values["expected_shortage"][:, -1],
-    }
-    results.evaluated[items] = np.column_stack([values[name] for name in EVALUATED])
+    results.evaluated[items] = kept_figures(batch[items], values)
     plans.chance[items] = np.nan_to_num(values["order_probability"])
     plans.value[items] = np.nan_to_num(values["expected_order"]) * price[items]
     # Today's order is known, and should not show the rounding of a kernel.

@@ -93,7 +93,9 @@ def _improved(pool: Pool, alone: Plans, options: Options) -> Plans:
     mended = joint.take(everyone)
     mended.put(failed, alone.take(failed))
 
-    bounded = (pool.total(np.isnan(alone.bound)) == 0) & (pool.sizes > 1) & (pool.order_cost > 0)
+    sharing = (pool.sizes > 1) & (pool.order_cost > 0)
+    bounded = sharing & (pool.total(np.isnan(alone.bound)) == 0)
+    shared.bound[sharing[pool.supplier]] = np.nan
     part, items = pool.of_suppliers(np.flatnonzero(bounded))
     if len(items):
         shared.put(items, with_shares(part, options.phase(0.15)))
