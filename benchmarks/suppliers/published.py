@@ -90,12 +90,13 @@ class Cycles:
 
 
 def solving_each_week(name: str, count: int) -> tuple[float, float]:
-    """The endless cost from no stock, and its standard error.
+    """The endless cost from a first order with no stock, and its standard error.
 
     Stock only falls, so bisection finds the week in which we first order. A simple rule, to order
     before the first dear week, is costed on many paths, and we are compared with it on a few.
     """
-    levels = orders(name, np.zeros((1, ITEMS), int))[0]
+    backlog = np.full((1, ITEMS), -1)
+    levels = (backlog + orders(name, backlog))[0]
     cycles = Cycles(name, levels, PATHS)
     waits, ours = np.zeros(count, int), np.full(count, LONGEST - 1)
     while len(paths := np.flatnonzero(ours - waits > 1)):
