@@ -3,7 +3,7 @@
 import argparse
 from dataclasses import fields
 
-from rss_jax.backtesting.settings import HORIZON, RULES, Settings
+from rss_jax.backtesting.settings import HORIZON, PLANNED, RULES, Settings
 from rss_jax.cli import shared_flags
 from rss_jax.cli.console import say, say_failures
 from rss_jax.cli.forecast import add_sales_arguments, sales_sources, sales_tables
@@ -14,6 +14,7 @@ from rss_jax.inputs.terms import FLAGS, SIDE_TABLES
 from rss_jax.model.options import METHODS, Options
 
 _TERMS = [name for name in FLAGS if name != "service_debt"]  # A replay keeps its own account.
+_TABLES = SIDE_TABLES | {"suppliers": shared_flags.SUPPLIERS_HELP}
 _READING = [name for name in READING if name != "first_period"]
 
 
@@ -26,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="your own forecasts, with a column 'cutoff': the last period that each saw",
     )
     add("--start", required=True, metavar="PERIOD", help="the first period to replay")
-    for role, meaning in SIDE_TABLES.items():
+    for role, meaning in _TABLES.items():
         add(flag(role), metavar="TABLE", help=meaning)
     add(
         "-o",
@@ -45,7 +46,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="look-ahead (default: %(default)s)",
     )
-    add("--rules", nargs="+", choices=RULES, default=RULES, help="default: all")
+    rules = list(dict.fromkeys([*RULES, *PLANNED]))
+    about = "default: all; 'alone' needs --suppliers"
+    add("--rules", nargs="+", choices=rules, default=RULES, help=about)
     methods = [method for method in METHODS if method != "bnb"]
     add("--method", choices=methods, default=Options.method, help="default: %(default)s")
     add("--service-level", type=float, metavar="P", help="of the usual rules (default: by cost)")
@@ -72,9 +75,10 @@ def run(arguments: argparse.Namespace, bar: Bar) -> int:
     from rss_jax.jobs.forecaster import Forecaster
 
     given = {name: value for name, value in vars(arguments).items() if value is not None}
-    settings = Settings(*(getattr(arguments, option.name) for option in fields(Settings)))
+    options = {option.name: getattr(arguments, option.name) for option in fields(Settings)}
+    settings = Settings(**options, has_suppliers="suppliers" in given)
     reading = Reading(**{name: given.get(name) for name in _READING})
-    beside = {role: given[role] for role in SIDE_TABLES if role in given}
+    beside = {role: given[role] for role in _TABLES if role in given}
     forecasts = [given["forecasts"]] if "forecasts" in given else []
     sources = [*sales_sources(arguments), *forecasts, *beside.values()]
     destinations = [given[name] for name in ("output", "ledger") if name in given]
@@ -83,7 +87,7 @@ def run(arguments: argparse.Namespace, bar: Bar) -> int:
 
     history = sales_tables(arguments, forecasts, reading)
     tables = {role: read_table([source], role, reading.encoding) for role, source in beside.items()}
-    require_named({"sales": history.sales} | dict.fromkeys(SIDE_TABLES) | tables, reading)
+    require_named({"sales": history.sales} | dict.fromkeys(_TABLES) | tables, reading)
     if by_paths := given.get("level_error") == PATHS:
         del given["level_error"]
     forecaster = Forecaster.of(history, reading, coming=False, by_paths=by_paths)

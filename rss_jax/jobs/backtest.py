@@ -11,7 +11,9 @@ import pyarrow as pa
 from rss_jax.backtesting.results import Backtest, Replay
 from rss_jax.backtesting.rolling import Forecasts, replay
 from rss_jax.backtesting.settings import Settings
+from rss_jax.backtesting.suppliers import Sourcing
 from rss_jax.forecasting.forecast import Forecast
+from rss_jax.inputs.catalogue import Catalogue
 from rss_jax.inputs.sales.replay import Replayed, mark_replay
 from rss_jax.inputs.steps import demand_in_steps, in_units
 from rss_jax.jobs.forecaster import Forecaster
@@ -95,7 +97,8 @@ def replay_tables(
     terms = replace(terms, level_error=np.zeros(len(items)))
     forecasts = _forecasts(forecaster, items, start, settings.horizon, stated)
     sold = _sales_in_steps(sales.values[items, start:], steps)
-    replays = replay(terms, sold, _in_steps(forecasts, steps), settings, progress)
+    sourcing = _sourcing(catalogue, items, terms)
+    replays = replay(terms, sold, _in_steps(forecasts, steps), settings, progress, sourcing)
     for each in replays.values():
         mark_replay(catalogue, items, terms, sold, each)
     result = Backtest({rule: _in_units(each, steps) for rule, each in replays.items()})
@@ -103,6 +106,14 @@ def replay_tables(
         for item in items[np.isnan(each.total_cost)].tolist():
             catalogue.findings.failures[item] = Status.TOO_LARGE.message
     return Outcome(plan, items, result, in_units(sold, steps))
+
+
+def _sourcing(catalogue: Catalogue, items: np.ndarray, terms: Batch) -> Sourcing | None:
+    if (buying := catalogue.purchasing) is None:
+        return None
+    # A price may be known without being a cost of the plan.
+    prices = np.nan_to_num(buying.prices[items]) * catalogue.steps[items]
+    return Sourcing(buying.of_item[items], buying.terms, None if terms.unit_cost.any() else prices)
 
 
 def _sales_in_steps(sales: np.ndarray, steps: np.ndarray) -> np.ndarray:

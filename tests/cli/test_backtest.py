@@ -162,6 +162,28 @@ def test_errors_that_are_given_are_kept(header, cells, flags, variance, level_er
     assert variance is None or figures[12:-1] == pytest.approx(variance)
 
 
+@pytest.mark.parametrize("where", ["items", "sales"])
+def test_suppliers_are_replayed_as_by_the_library(where):
+    wide("sales.csv", SALES)
+    names = ["Vendor", "North", "South", "North"]
+    texts = {"items": "item,Cost\n007,3\nnew,5\nold,2\n", "sales": Path("sales.csv").read_text()}
+    texts[where] = "".join(map("{},{}\n".format, texts[where].splitlines(), names))
+    for role, text in texts.items():
+        Path(f"{role}.csv").write_text(text)
+    Path("suppliers.csv").write_text("supplier,order_cost,min_value\nSouth,5,\nNorth,30,120\n")
+    rules = ["eoq", "interval"]
+    assert run("--items=items.csv", "--suppliers=suppliers.csv", rules=rules) == 0
+    suppliers = rss.Suppliers(
+        names[1:], order_cost={"North": 30, "South": 5}, min_value={"North": 120}
+    )
+    expected = rss.backtest(
+        SALES, 12, season=12, rules=rules, suppliers=suppliers, unit_cost=[3, 5, 2], **TERMS
+    )
+    for rule, each in expected.items():
+        # The column "Cost" counts towards the minimum, but is no cost of the plan.
+        assert totals(rule) == pytest.approx(each.total_cost - each.unit_cost)
+
+
 def test_a_fill_rate_is_promised_beside_what_is_delivered(capsys):
     wide("sales.csv", SALES)
     flags = [each for each in FLAGS if "shortage" not in each] + ["--fill-rate=90%", "--rules=eoq"]
@@ -194,6 +216,7 @@ def test_a_bad_cell_fails_only_its_item(value, cause):
     [
         ("--start=2030-01", "is not a period of sales.csv"),
         ("--lead-time=11", "lead_time must be at most 10"),
+        ("--rules=alone", "rules must list some of"),
         ("--model=ETS", "it describes --forecasts"),
         ("--forecasts=sales.csv", "has no column 'cutoff'"),
         ("--in-stock=sales.csv", "is not true or false"),

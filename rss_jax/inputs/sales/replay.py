@@ -16,6 +16,7 @@ from rss_jax.inputs.columns.item_keys import identify
 from rss_jax.inputs.items.unmodelled import Plans, mark_plans
 from rss_jax.inputs.sales.history import Sales
 from rss_jax.inputs.sales.vintages import Vintages
+from rss_jax.inputs.suppliers.names import supplier_columns
 from rss_jax.model.batch import Batch
 from rss_jax.model.demand.parametric import Poisson
 
@@ -52,7 +53,7 @@ def replayed(
             item, f"No sales figures from {sales.periods[start]} on: nothing to replay."
         )
 
-    table = _as_forecast(sales, start)
+    table = _as_forecast(sales, start, "suppliers" in tables)
     reading = replace(
         sales.reading,
         item_column=table.headers[: len(sales.layout.keys)],
@@ -112,8 +113,11 @@ def mark_replay(
     mark_plans(catalogue.caveats, plans, catalogue.findings)
 
 
-def _as_forecast(sales: Sales, start: int) -> Table:
-    """A forecast of no demand for every item and replayed period, with the table's own terms."""
+def _as_forecast(sales: Sales, start: int, supplied: bool) -> Table:
+    """A forecast of no demand for every item and replayed period, with the table's own terms.
+
+    If items are `supplied` jointly, it keeps any columns that name their suppliers.
+    """
     table, layout, periods = sales.table, sales.layout, sales.periods[start:]
     owner = identify(table, layout.keys)[0]
     last_row = np.zeros(len(sales.keys.ids), np.int64)
@@ -123,7 +127,8 @@ def _as_forecast(sales: Sales, start: int) -> Table:
     if (due := layout.terms.get("open_orders")) is not None:
         # A period without a row borrows the item's costs, but must not repeat its deliveries.
         taken.columns[due] = table.columns[due].take(pa.array(rows.ravel(), mask=rows.ravel() < 0))
-    kept = [*layout.keys, *layout.terms.values()]
+    suppliers = supplier_columns(table, "sales", sales.reading) if supplied else {}
+    kept = [*dict.fromkeys([*layout.keys, *layout.terms.values(), *suppliers])]
     period = "period" if layout.period is None else table.headers[layout.period]
     # A week's number has been joined to its year, so the header must not ask for that again.
     period = period if layout.year is None and not sales.summed else "period"
