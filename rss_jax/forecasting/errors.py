@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rss_jax.forecasting.averages import decayed, ratio
-from rss_jax.forecasting.history import KINDS, History
+from rss_jax.forecasting.history import KINDS, SPIKE, History
 
 SPAN = 6
 _MEMORIES = (6, 26)  # Half-lives of an item's own errors.
@@ -21,7 +21,7 @@ _OWN_CASES = 6  # The spans of its own at which they get half their full say.
 _CATALOGUE_MEMORY = 39
 _DEFAULT_WEIGHT = 20  # In cases.
 # A squared error counts for at most this many times what was expected: in a regression, and among
-# an item's own errors. What lies beyond is a spike, which belongs to the shape.
+# an item's own errors.
 _FARTHEST, _FARTHEST_OWN = 16, 6
 _USUAL_SPREAD, _USUAL_LEVEL_ERROR = 0.4, 0.2  # Relative to the mean.
 _MOST_LEVEL_ERROR = 1.5
@@ -60,9 +60,12 @@ def measured(
     A span of one period cannot show a level error, so that must then be given, by item.
     """
     span = means.shape[-1]
-    sales, known = history.outcomes(dates, span)
-    known &= ~np.isnan(means)
-    means = np.nan_to_num(means)
+    sales, calm, known = (
+        history.after(each, dates, span) for each in (history.sales, history.calm, history.known)
+    )
+    known, means = (known > 0) & ~np.isnan(means), np.nan_to_num(means)
+    # Spikes belong to the shape. A peak that the forecast foresaw is no spike.
+    sales = np.minimum(sales, np.maximum(calm, SPIKE * means))
     errors, complete = (sales - means) * known, known.mean(axis=-1)
     size, share = history.size[:, dates], history.share[:, dates]
     guess = _first_guess(means, size, share)

@@ -7,7 +7,7 @@ import numpy as np
 
 from rss_jax.forecasting import errors, shape
 from rss_jax.forecasting.history import History
-from rss_jax.forecasting.means import LONGEST_LEAD, blended
+from rss_jax.forecasting.means import LONGEST_LEAD, blended, spike_lift
 from rss_jax.forecasting.shape import LEVELS
 from rss_jax.model.demand.base import Demand
 from rss_jax.model.demand.parametric import MatchedCounts
@@ -56,18 +56,20 @@ def forecast(
     known = History.of(history, max(ahead, LONGEST_LEAD), season)
     dates = np.arange(max(known.periods - _PAST_DATES, 0), known.periods + 1)
     tried, coming = blended(known, dates, errors.SPAN, ahead)
-    if means is not None:
-        coming = np.pad(means, ((0, 0), (0, ahead - periods)), mode="edge")
-        tried[:, -1] = coming[:, : errors.SPAN]
+    lift = spike_lift(known)[:, None]
+    coming = (
+        coming * lift if means is None else np.pad(means, ((0, 0), (0, ahead - periods)), "edge")
+    )
     if past is None or not (earlier := past.dates < known.periods).any():
+        # The built-in forecast's errors are measured from means that leave the spikes out.
+        centre = coming / lift
+        tried[:, -1] = centre[:, : errors.SPAN]
         found = errors.measured(known, dates, tried)
     else:
-        span = min(past.means.shape[-1], errors.SPAN)
+        span, centre = min(past.means.shape[-1], errors.SPAN), coming
         stand_in = errors.measured(known, dates, tried).level_error[:, -1] if span == 1 else None
         dates = np.append(past.dates[earlier], known.periods)
         tried = np.concatenate([past.means[:, earlier, :span], coming[:, None, :span]], axis=1)
         found = errors.measured(known, dates, tried, stand_in)
-    coming = coming[:, :periods]
-    sd = np.sqrt(found.variance(coming))
-    quantiles = shape.quantiles(known, dates, tried, found, coming, sd)
-    return Forecast(coming, sd, quantiles, found.level_error[:, -1])
+    sd, quantiles = shape.shaped(known, dates, tried, found, centre[:, :periods])
+    return Forecast(coming[:, :periods], sd, quantiles, found.level_error[:, -1])

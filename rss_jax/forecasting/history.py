@@ -11,6 +11,8 @@ from rss_jax.forecasting.seasons import seasonal_index
 # Nothing is known of a new item, while an unsold one has been on sale.
 NEW, UNSOLD, RARE, INTERMITTENT, STEADY, ERRATIC = KINDS = range(6)
 
+SPIKE = 4  # Times the usual sale.
+_SALES_BEFORE_A_SPIKE = 6
 _MEMORY = 26  # The half-life, in periods, of what describes an item.
 _RARE_BELOW, _INTERMITTENT_BELOW = 0.3, 0.85  # The share of periods with a sale.
 _STEADY_BELOW = 0.3  # The mean change from one period to the next, relative to the level.
@@ -21,6 +23,7 @@ class History:
     """Arrays by item and period, or by item and date. Date d has seen the periods before d."""
 
     sales: np.ndarray  # 0 where unknown
+    calm: np.ndarray  # the sales with their spikes cut off
     known: np.ndarray
     index: np.ndarray  # seasonal, also for the periods to come
     kind: np.ndarray  # by date
@@ -36,7 +39,6 @@ class History:
         begun = np.maximum.accumulate(sold, axis=1)
         times, periods = decayed(sold, _MEMORY), decayed(known * begun, _MEMORY)
         exposure = index[:, : sales.shape[1]]
-        size = ratio(decayed(sales, _MEMORY), times)
 
         level = sales / exposure
         both = known * np.pad(known * begun, ((0, 0), (1, 0)))[:, :-1]
@@ -49,18 +51,35 @@ class History:
             [NEW, UNSOLD, RARE, INTERMITTENT, STEADY],
             ERRATIC,
         )
-        size = np.where(times == 0, _first_sale(sales), size)
-        return cls(sales, known, index, kind, size, share, seen)
+        calm = _without_spikes(sales, index, kind >= STEADY)
+        size = ratio(decayed(calm, _MEMORY), times, otherwise=_first_sale(sales))
+        return cls(sales, calm, known, index, kind, size, share, seen)
 
     @property
     def periods(self) -> int:
         return self.sales.shape[1]
 
-    def outcomes(self, dates: np.ndarray, span: int) -> tuple[np.ndarray, np.ndarray]:
-        """The sales of the `span` periods from each date, and whether each is known."""
-        periods = dates[:, None] + np.arange(span)
-        sales, known = (np.pad(each, ((0, 0), (0, span))) for each in (self.sales, self.known))
-        return sales[:, periods], known[:, periods] > 0
+    @staticmethod
+    def after(array: np.ndarray, dates: np.ndarray, span: int) -> np.ndarray:
+        """By item, date and period: the `span` periods from each date, with 0 past the end."""
+        return np.pad(array, ((0, 0), (0, span)))[:, dates[:, None] + np.arange(span)]
+
+
+def _without_spikes(sales: np.ndarray, index: np.ndarray, regular: np.ndarray) -> np.ndarray:
+    """Only an item that sells in most periods can have a spike."""
+    calm, usual, times = sales.copy(), np.zeros(len(sales)), np.zeros(len(sales))
+    for period in range(sales.shape[1]):
+        # Sales that stay high are a new level.
+        lasting = sales[:, max(period - 3, 0) : period].min(axis=1, initial=np.inf)
+        cap = SPIKE * np.maximum(usual * np.maximum(index[:, period], 1), lasting)
+        judged = regular[:, period] & (times >= _SALES_BEFORE_A_SPIKE)
+        calm[judged, period] = np.minimum(sales[judged, period], cap[judged])
+        sold = sales[:, period] > 0
+        times += sold
+        usual += (
+            sold * (calm[:, period] / index[:, period] - usual) / np.clip(times, 1, _MEMORY / 2)
+        )
+    return calm
 
 
 def _first_sale(sales: np.ndarray) -> float:

@@ -2,7 +2,7 @@
 
 The blend is fitted to the catalogue's own history, for each kind of item and for near and far
 periods apart. So it follows the last few periods where levels drift, and ignores them where they
-are promotions.
+are promotions. It leaves spikes out, and `spike_lift` says what they add.
 """
 
 from itertools import pairwise
@@ -31,7 +31,9 @@ def blended(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Means by item, date and period for `span` periods, and the last date's for `ahead`."""
     levels, kinds = _levels(history)[:, dates], history.kind[:, dates]
-    sales, known = history.outcomes(dates, LONGEST_LEAD)
+    sales, known = (
+        history.after(each, dates, LONGEST_LEAD) for each in (history.calm, history.known)
+    )
     index = history.index[:, dates[:, None] + np.arange(LONGEST_LEAD)]
     recent = 0.5 ** ((history.periods - dates) / _MEMORY)
     usual, size = levels @ _DEFAULT, history.size[:, dates]
@@ -55,9 +57,23 @@ def blended(
     return means[..., :span] * index[..., :span], coming
 
 
+def spike_lift(history: History) -> np.ndarray:
+    """By item, the ratio of all sales to those without spikes, over all items of its kind.
+
+    An item that has had a spike is hardly likelier than its neighbours to have the next one.
+    """
+    recent = 0.5 ** (np.arange(history.periods)[::-1] / _MEMORY)
+    weight, lift = recent / np.sqrt(history.size[:, :-1]), np.ones(len(history.sales))
+    for kind in KINDS:
+        alike = history.kind[:, :-1] == kind
+        sold, calm = ((each * weight).sum(where=alike) for each in (history.sales, history.calm))
+        lift[history.kind[:, -1] == kind] = ratio(sold, calm, otherwise=1)
+    return lift
+
+
 def _levels(history: History) -> np.ndarray:
     """By item, date and ingredient of the blend."""
-    sales = history.sales
+    sales = history.calm
     exposure = history.known * history.index[:, : history.periods]
     begun = np.maximum.accumulate(sales > 0, axis=1)
     # Zeros before the first sale count only as far as later gaps make them likely. The rest were

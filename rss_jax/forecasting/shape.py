@@ -19,24 +19,25 @@ _WORTHWHILE = 0.02  # The gain in pinball loss that earns quantiles.
 _LEADS = 3
 
 
-def quantiles(
-    history: History,
-    dates: np.ndarray,
-    means: np.ndarray,
-    errors: Errors,
-    coming: np.ndarray,
-    spread: np.ndarray,
-) -> np.ndarray:
-    """For the coming means, by item, period and level. NaN where they would gain nothing."""
+def shaped(
+    history: History, dates: np.ndarray, means: np.ndarray, errors: Errors, centre: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The sd and the quantiles about today's `centre`, given the past forecasts `means`.
+
+    The quantiles are by item, period and level, and NaN where they would gain nothing.
+    """
+    spread = np.sqrt(errors.variance(centre))
     mean = means[..., :_LEADS]
-    sales, known = history.outcomes(dates, mean.shape[-1])
+    sales, known = (
+        history.after(each, dates, mean.shape[-1]) for each in (history.sales, history.known)
+    )
     sd = np.sqrt(errors.variance(mean) + (errors.level_error[..., None] * mean) ** 2)
     size = history.size[:, dates]
     counted = size >= _FEWEST_UNITS * _units(history.sales)[:, None]
     kinds = np.where(counted, history.kind[:, dates], -1)
-    found = np.full((*coming.shape, len(LEVELS)), np.nan)
+    found = np.full((*centre.shape, len(LEVELS)), np.nan)
     for kind in (STEADY, ERRATIC):
-        cases, items = (kinds == kind)[..., None] & known & (sd > 0), kinds[:, -1] == kind
+        cases, items = (kinds == kind)[..., None] & (known > 0) & (sd > 0), kinds[:, -1] == kind
         if cases.sum() < _FEWEST_CASES or not items.any():
             continue
         scores = (sales[cases] - mean[cases]) / sd[cases]
@@ -45,8 +46,9 @@ def quantiles(
         below = np.cumsum(sd[cases][order])
         shape = scores[order][np.searchsorted(below, LEVELS * below[-1])]
         if _gain(scores, shape, mean[cases], sd[cases]) > _WORTHWHILE:
-            found[items] = np.maximum(coming[items, :, None] + spread[items, :, None] * shape, 0)
-    return found
+            found[items] = np.maximum(centre[items, :, None] + spread[items, :, None] * shape, 0)
+            spread[items] *= np.sqrt(np.cov(scores, aweights=sd[cases]))
+    return spread, found
 
 
 def _units(sales: np.ndarray) -> np.ndarray:
