@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rss_jax.forecasting import errors, shape
+from rss_jax.forecasting import errors
+from rss_jax.forecasting.averages import ratio
 from rss_jax.forecasting.history import History
 from rss_jax.forecasting.means import LONGEST_LEAD, blended, spike_lift
-from rss_jax.forecasting.shape import LEVELS
+from rss_jax.forecasting.shape import LEVELS, shapes
 from rss_jax.model.demand.base import Demand
 from rss_jax.model.demand.parametric import MatchedCounts
 from rss_jax.model.demand.quantiles import Quantiles
@@ -57,19 +58,29 @@ def forecast(
     dates = np.arange(max(known.periods - _PAST_DATES, 0), known.periods + 1)
     tried, coming = blended(known, dates, errors.SPAN, ahead)
     lift = spike_lift(known)[:, None]
-    coming = (
-        coming * lift if means is None else np.pad(means, ((0, 0), (0, ahead - periods)), "edge")
-    )
-    if past is None or not (earlier := past.dates < known.periods).any():
+    if means is not None:
         # The built-in forecast's errors are measured from means that leave the spikes out.
-        centre = coming / lift
-        tried[:, -1] = centre[:, : errors.SPAN]
+        coming = np.pad(means, ((0, 0), (0, ahead - periods)), "edge") / lift
+        tried[:, -1] = coming[:, : errors.SPAN]
+    if past is None or not (earlier := past.dates < known.periods).any():
         found = errors.measured(known, dates, tried)
     else:
-        span, centre = min(past.means.shape[-1], errors.SPAN), coming
+        span, coming, lift = min(past.means.shape[-1], errors.SPAN), coming * lift, np.ones(1)
         stand_in = errors.measured(known, dates, tried).level_error[:, -1] if span == 1 else None
         dates = np.append(past.dates[earlier], known.periods)
         tried = np.concatenate([past.means[:, earlier, :span], coming[:, None, :span]], axis=1)
         found = errors.measured(known, dates, tried, stand_in)
-    sd, quantiles = shape.shaped(known, dates, tried, found, centre[:, :periods])
-    return Forecast(coming[:, :periods], sd, quantiles, found.level_error[:, -1])
+
+    centre = coming[:, :periods]
+    mean, sd = centre * lift, np.sqrt(found.variance(centre))
+    quantiles = np.full((*centre.shape, len(LEVELS)), np.nan)
+    for items, shape in shapes(known, dates, tried, found):
+        quantiles[items] = np.maximum(
+            centre[items, :, None] + sd[items, :, None] * shape.quantiles, 0
+        )
+        mean[items] = np.maximum(centre[items] + sd[items] * shape.mean, centre[items] / 2)
+        sd[items] *= shape.sd
+    if means is not None:
+        quantiles *= ratio(means, mean)[..., None]
+        mean = means
+    return Forecast(mean, sd, quantiles, found.level_error[:, -1])

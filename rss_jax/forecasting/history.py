@@ -9,10 +9,12 @@ from rss_jax.forecasting.seasons import seasonal_index
 
 # Items are fitted together with others of their kind on that date.
 # Nothing is known of a new item, while an unsold one has been on sale.
-NEW, UNSOLD, RARE, INTERMITTENT, STEADY, ERRATIC = KINDS = range(6)
+NEW, UNSOLD, RARE, INTERMITTENT, STEADY, ERRATIC, PEAKED, SPIKY = KINDS = range(8)
 
 SPIKE = 4  # Times the usual sale.
 _SALES_BEFORE_A_SPIKE = 6
+# An item is peaked or spiky by the mean log of what its sales have over twice the usual.
+_PEAK, _PEAK_MEMORY, _PEAKED_FROM, _SPIKY_FROM = 2, 104, 0.03, 0.09
 _MEMORY = 26  # The half-life, in periods, of what describes an item.
 _RARE_BELOW, _INTERMITTENT_BELOW = 0.3, 0.85  # The share of periods with a sale.
 _STEADY_BELOW = 0.3  # The mean change from one period to the next, relative to the level.
@@ -51,7 +53,13 @@ class History:
             [NEW, UNSOLD, RARE, INTERMITTENT, STEADY],
             ERRATIC,
         )
-        calm = _without_spikes(sales, index, kind >= STEADY)
+        # Only an item that sells in most periods can have a spike.
+        usual = np.where(kind[:, :-1] >= STEADY, _usual_sales(sales, index), np.inf)
+        calm = np.minimum(sales, SPIKE * usual)
+        peaks = np.log(np.maximum(sales / (_PEAK * usual), 1))
+        peaked = ratio(decayed(peaks, _PEAK_MEMORY), decayed(known, _PEAK_MEMORY))
+        kind[(kind >= STEADY) & (peaked > _PEAKED_FROM)] = PEAKED
+        kind[(kind >= STEADY) & (peaked > _SPIKY_FROM)] = SPIKY
         size = ratio(decayed(calm, _MEMORY), times, otherwise=_first_sale(sales))
         return cls(sales, calm, known, index, kind, size, share, seen)
 
@@ -65,21 +73,18 @@ class History:
         return np.pad(array, ((0, 0), (0, span)))[:, dates[:, None] + np.arange(span)]
 
 
-def _without_spikes(sales: np.ndarray, index: np.ndarray, regular: np.ndarray) -> np.ndarray:
-    """Only an item that sells in most periods can have a spike."""
-    calm, usual, times = sales.copy(), np.zeros(len(sales)), np.zeros(len(sales))
-    for period in range(sales.shape[1]):
+def _usual_sales(sales: np.ndarray, index: np.ndarray) -> np.ndarray:
+    """For each period, what earlier sales make usual there. Infinite until there are enough."""
+    usual, level, times = np.empty(sales.shape), np.zeros(len(sales)), np.zeros(len(sales))
+    for period, sold in enumerate(sales.T):
         # Sales that stay high are a new level.
         lasting = sales[:, max(period - 3, 0) : period].min(axis=1, initial=np.inf)
-        cap = SPIKE * np.maximum(usual * np.maximum(index[:, period], 1), lasting)
-        judged = regular[:, period] & (times >= _SALES_BEFORE_A_SPIKE)
-        calm[judged, period] = np.minimum(sales[judged, period], cap[judged])
-        sold = sales[:, period] > 0
-        times += sold
-        usual += (
-            sold * (calm[:, period] / index[:, period] - usual) / np.clip(times, 1, _MEMORY / 2)
-        )
-    return calm
+        expected = np.maximum(level * np.maximum(index[:, period], 1), lasting)
+        usual[:, period] = np.where(times >= _SALES_BEFORE_A_SPIKE, expected, np.inf)
+        times += sold > 0
+        calm = np.minimum(sold, SPIKE * usual[:, period]) / index[:, period]
+        level += (sold > 0) * (calm - level) / np.clip(times, 1, _MEMORY / 2)
+    return usual
 
 
 def _first_sale(sales: np.ndarray) -> float:

@@ -1,69 +1,103 @@
 """The shape of demand, for kinds of item that a negative binomial describes badly.
 
 Rare spikes are the usual case: most periods lie a little below the mean, and a few far above it.
-The shape is that of the past errors of all items of the kind, each divided by its spread.
+The shape is that of the *scores* of all items of the kind: their past errors over their spreads.
 """
+
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from rss_jax.common.imports import special
+from rss_jax.forecasting.averages import ratio
 from rss_jax.forecasting.errors import Errors
-from rss_jax.forecasting.history import ERRATIC, STEADY, History
+from rss_jax.forecasting.history import KINDS, STEADY, History
 
 LEVELS = np.array([0.01, 0.1, 0.3, 0.5, 0.7, 0.8, 0.9, 0.95, 0.98, 0.99, 0.995, 0.999])
 
+_LEADS = 3
 _FEWEST_CASES = 200
 _MOST_CASES = 4000  # For the comparison with a negative binomial.
-_FEWEST_UNITS = 5  # Below this mean, whole units set the shape.
+_FEWEST_UNITS = 5  # Below this size of sale, whole units set the shape.
 _WORTHWHILE = 0.02  # The gain in pinball loss that earns quantiles.
-_LEADS = 3
+_HIGH = 2  # A score above this is a peak.
 
 
-def shaped(
-    history: History, dates: np.ndarray, means: np.ndarray, errors: Errors, centre: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The sd and the quantiles about today's `centre`, given the past forecasts `means`.
+class Shape(NamedTuple):
+    """Of the scores of one kind of item, given the level."""
 
-    The quantiles are by item, period and level, and NaN where they would gain nothing.
-    """
-    spread = np.sqrt(errors.variance(centre))
+    quantiles: np.ndarray
+    mean: float
+    sd: float
+
+
+def shapes(
+    history: History, dates: np.ndarray, means: np.ndarray, errors: Errors
+) -> Iterator[tuple[np.ndarray, Shape]]:
+    """The items that need a shape today, a kind at a time, judged by the past forecasts `means`."""
     mean = means[..., :_LEADS]
     sales, known = (
         history.after(each, dates, mean.shape[-1]) for each in (history.sales, history.known)
     )
-    sd = np.sqrt(errors.variance(mean) + (errors.level_error[..., None] * mean) ** 2)
-    size = history.size[:, dates]
-    counted = size >= _FEWEST_UNITS * _units(history.sales)[:, None]
-    kinds = np.where(counted, history.kind[:, dates], -1)
-    found = np.full((*centre.shape, len(LEVELS)), np.nan)
-    for kind in (STEADY, ERRATIC):
-        cases, items = (kinds == kind)[..., None] & (known > 0) & (sd > 0), kinds[:, -1] == kind
-        if cases.sum() < _FEWEST_CASES or not items.any():
+    shared = (errors.level_error[..., None] * mean) ** 2
+    sd = np.sqrt(errors.variance(mean) + shared)
+    whole = (history.sales == np.rint(history.sales)).all(axis=1, keepdims=True)
+    kinds = np.where(whole & (errors.size < _FEWEST_UNITS), -1, history.kind[:, dates])
+    cases = (kinds >= STEADY)[..., None] & (known > 0) & (sd > 0)
+    scores = ratio(sales - mean, sd)
+    # Each case counts by its spread, as the units short or left over do.
+    weight = sd * _as_events(cases, scores > _HIGH)
+    for kind in KINDS[STEADY:]:
+        own, items = cases & (kinds == kind)[..., None], kinds[:, -1] == kind
+        if own.sum() < _FEWEST_CASES or not items.any():
             continue
-        scores = (sales[cases] - mean[cases]) / sd[cases]
-        # Each case counts by its spread, as the units short or left over do.
-        order = np.argsort(scores)
-        below = np.cumsum(sd[cases][order])
-        shape = scores[order][np.searchsorted(below, LEVELS * below[-1])]
-        if _gain(scores, shape, mean[cases], sd[cases]) > _WORTHWHILE:
-            found[items] = np.maximum(centre[items, :, None] + spread[items, :, None] * shape, 0)
-            spread[items] *= np.sqrt(np.cov(scores, aweights=sd[cases]))
-    return spread, found
+        found = _shape(scores[own], weight[own])
+        if _gain(scores[own], weight[own], found.quantiles, sd[own] / mean[own]) > _WORTHWHILE:
+            level_share = float(np.median(shared[own] / sd[own] ** 2))
+            yield items, found._replace(quantiles=_given_level(found.quantiles, level_share))
 
 
-def _units(sales: np.ndarray) -> np.ndarray:
-    """1 for an item that sells in whole units, and 0 for one that is weighed or measured."""
-    return (sales == np.rint(sales)).all(axis=1) * 1.0
+def _as_events(cases: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """Weights under which a promotion of many items at once counts as one ordinary period's peaks.
+
+    Otherwise a few such periods would set the tail for all.
+    """
+    together = (cases & high).sum(axis=0)
+    usual = together.sum() / max(cases.any(axis=0).sum(), 1)
+    return np.where(high, np.minimum(ratio(usual + np.sqrt(usual), together, otherwise=1), 1), 1)
 
 
-def _gain(scores: np.ndarray, shape: np.ndarray, mean: np.ndarray, sd: np.ndarray) -> float:
-    """The share of pinball loss that this shape saves against a gamma distribution's."""
+def _shape(scores: np.ndarray, weight: np.ndarray) -> Shape:
+    order = np.argsort(scores)
+    below = np.cumsum(weight[order])
+    quantiles = scores[order][np.searchsorted(below, LEVELS * below[-1])]
+    scores = np.minimum(scores, quantiles[-1])
+    mean = np.average(scores, weights=weight)
+    return Shape(quantiles, mean, np.sqrt(np.average((scores - mean) ** 2, weights=weight)))
+
+
+def _given_level(quantiles: np.ndarray, level_share: float) -> np.ndarray:
+    """With the level error taken out of the body, where it lies, and not out of the tail."""
+    low, median, high, top = np.interp([0.1, 0.5, 0.8, 0.9], LEVELS, quantiles)
+    variance = max((high - low) / (special.ndtri(0.8) - special.ndtri(0.1)), 1e-9) ** 2
+    narrowing = np.sqrt(max(1 - level_share / variance, 1 / 9) / max(1 - level_share, 1e-9))
+    body = np.minimum(quantiles, top)
+    return median + (body - median) * narrowing + (quantiles - body)
+
+
+def _gain(
+    scores: np.ndarray, weight: np.ndarray, quantiles: np.ndarray, relative_sd: np.ndarray
+) -> float:
+    """The share of pinball loss that these quantiles save against a gamma distribution's."""
     some = slice(None, None, len(scores) // _MOST_CASES + 1)
-    scores, sd, relative_sd = scores[some, None], sd[some, None], (sd / mean)[some, None]
+    scores, weight, relative_sd = (each[some, None] for each in (scores, weight, relative_sd))
     gamma = (special.gammaincinv(relative_sd**-2, LEVELS) * relative_sd**2 - 1) / relative_sd
 
-    def loss(guess: np.ndarray) -> float:
-        above = sd * (scores - guess)
+    def loss(outcomes: np.ndarray, guess: np.ndarray) -> float:
+        above = weight * (outcomes - guess)
         return float(np.maximum(LEVELS * above, (LEVELS - 1) * above).sum())
 
-    return 1 - loss(shape) / max(loss(gamma), 1e-300)
+    # Neither could have met the largest spikes, whose loss would hide the difference.
+    ordinary = loss(np.minimum(scores, 2 * _HIGH), gamma)
+    return (loss(scores, gamma) - loss(scores, quantiles)) / max(ordinary, 1e-300)
