@@ -82,6 +82,14 @@ def test_a_factor_of_one_changes_nothing(name):
     np.testing.assert_allclose(found[:size], own[:size], atol=1e-9)
 
 
+def test_many_samples_are_merged_without_changing_the_shortage_at_any_level():
+    samples = np.random.default_rng(0).lognormal(4, 0.8, 3000)
+    pmf, levels = chances(at(rss.Samples([[samples]]), 1)), np.arange(0, 600, 7)[:, None]
+    expected = np.maximum(samples - levels, 0).mean(axis=1)
+    found = np.maximum(np.arange(len(pmf)) - levels, 0) @ pmf
+    np.testing.assert_allclose(found, expected, atol=3e-4 * samples.mean())
+
+
 def test_a_slow_item_sells_more_often_and_hardly_more_at_a_time():
     pmf = chances(at(rss.Discrete([[[0.95, 0.05]]]), 3))
     assert pmf[1] > 0.1

@@ -144,6 +144,15 @@ def test_each_route_agrees_with_simulation(family):
         assert evaluation.fill_rate[i] == pytest.approx(truth.fill_rate[0], abs=0.003)
 
 
+def test_one_busy_period_does_not_blur_the_quiet_ones():
+    problem = rss.Problem(rss.Poisson([[30] * 11 + [3000]]), **COSTS, level_error=[0.3])
+    solution = rss.solve(problem, "heuristic")
+    truth = played(problem, policy_of(solution, 0), 50_000, seed=0)
+    assert solution.expected_cost[0] == pytest.approx(truth.expected_cost[0], rel=0.003)
+    best = stats.nbinom.ppf(0.9, 1 / 0.09, 1 / (1 + 0.09 * 30))
+    assert solution.order_now[0] == pytest.approx(best, rel=0.15)
+
+
 def test_simulate_draws_the_factor():
     policy = rss.Policy([1, 0, 1, 0], 6, 12)
     exact, drawn = rss.evaluate(ITEM, policy), rss.simulate(ITEM, policy, 40_000)

@@ -8,8 +8,8 @@ from rss_jax.model import lots
 from rss_jax.model.batch import Batch
 from rss_jax.model.demand.base import Demand
 from rss_jax.model.demand.level.factor import Points, pairs, spread_factor
-from rss_jax.model.demand.level.given import at_points, draw_given, in_units, scalable
-from rss_jax.model.demand.parametric import NegativeBinomial, Normal, Poisson
+from rss_jax.model.demand.level.given import Named, at_points, draw_given, in_units, scalable
+from rss_jax.model.demand.parametric import Poisson
 from rss_jax.model.evaluation import Course, Flows, figures
 from rss_jax.model.policy import FlatRules, take
 from rss_jax.reference.simulate import simulated_course
@@ -37,7 +37,9 @@ def mixed_with_error(batch: Batch, rules: FlatRules) -> tuple[Course, np.ndarray
     """The course, and the standard error of the fill rate."""
     longest, usual = _covers(batch, rules)
     count, tail = _count_of_points(longest), longest.risk * _BEYOND_THE_RISK
-    unit = np.where(batch.approximate, 1, usual.unit(_ROUNDING, longest.mean / _MOST_LEVELS))
+    unit = usual.unit(_ROUNDING)
+    # Where that leaves too many levels, each point is reduced and checked as any large item is.
+    unit[batch.approximate | (unit < usual.least_unit(longest.mean, _MOST_LEVELS))] = 1
     drawn = batch.approximate & ((count > _SETS) | (longest.spread > _WIDEST_PLAYED))
     course, rate_error = Course.unknown(len(batch), batch.periods), np.zeros(len(batch))
     for item in np.flatnonzero(drawn)[:, None]:
@@ -66,7 +68,7 @@ def _covers(batch: Batch, rules: FlatRules) -> tuple[Cover, Cover]:
 
 def _count_of_points(cover: Cover) -> np.ndarray:
     sharpness = cover.sharpness
-    if not isinstance(cover.batch.demand, Poisson | Normal | NegativeBinomial):
+    if not isinstance(cover.batch.demand, Named):
         sharpness = 2 * sharpness  # Rare spikes may hold most of the variance, and smooth nothing.
     # A large error's long tail needs points of its own.
     sharpness = np.maximum(sharpness, 3 * cover.batch.level_error)

@@ -14,12 +14,15 @@ from rss_jax.model import lots
 from rss_jax.model.batch import Batch
 from rss_jax.model.demand.base import Demand
 from rss_jax.model.demand.level.factor import Points, gauss, strata
-from rss_jax.model.demand.level.given import scalable
-from rss_jax.model.demand.level.pieces import Pieces
+from rss_jax.model.demand.level.given import Named
+from rss_jax.model.demand.level.pieces import MOST_PIECES
 from rss_jax.solver.scale import dividing_lots
 
 _SMOOTH, _SMALL_ERROR = 1.2, 0.5  # Up to this sharpness and this error, Gauss's points do.
 _LEAST_RISK = 1e-5
+_TURNS = 4
+_SPREADS_A_PMF = 10
+_TALLER = 32  # Times as many levels may a grid have, if its pmfs are narrow.
 _LEAST_UNIT = 1.5  # A smaller one saves less than it takes to count demand in it.
 _CELLS_AT_ONCE = 1 << 22  # Of points, periods and pieces.
 
@@ -32,6 +35,7 @@ class Cover:
     mean: np.ndarray
     noise: np.ndarray
     periods: np.ndarray
+    sizes: np.ndarray  # by period: its mean, as a share of a typical period's
 
     @classmethod
     def of(cls, batch: Batch, moments: tuple[np.ndarray, ...], units: np.ndarray) -> "Cover":
@@ -42,7 +46,8 @@ class Cover:
         # A quiet period leaves a kink, however noisy the others are.
         calm = (mean**2 / (variance + 0.1 * np.minimum(mean, 1) + 1e-30)).sum(axis=1) + 1e-30
         typical = (mean**2).sum(axis=1) / total + 1e-30
-        return cls(batch, cover, cover * total / calm, np.clip(cover / typical, 1, batch.periods))
+        periods = np.clip(cover / typical, 1, batch.periods)
+        return cls(batch, cover, cover * total / calm, periods, mean / typical[:, None])
 
     @property
     def sharpness(self) -> np.ndarray:
@@ -67,14 +72,29 @@ class Cover:
         return np.clip(np.where(batch.has_target, 1 - batch.fill_rate, balance), _LEAST_RISK, 1)
 
     def unit(self, share: float, least: np.ndarray | float = 1) -> np.ndarray:
-        """The unit whose rounding adds about this share to the cover's variance."""
-        unit = self.spread * np.sqrt(6 * share / self.periods)
+        """The unit whose rounding adds about this share to the cover's variance.
+
+        A period's cost grows with its spread, so quiet periods lose more than their share.
+        """
+        spreads = self.spread[:, None] * self.sizes + 1e-30
+        allowed = 6 * share / self.periods * spreads.sum(axis=1)
+        unit = self.spread * np.sqrt(6 * share / self.periods) + 1e-30
+        for _ in range(_TURNS):
+            # The loss stops growing once a period's spread, and then its demand, is within a unit.
+            within = spreads / unit[:, None]
+            losses = np.minimum(20 * within, 1) / np.maximum(within, 0.25) / unit[:, None]
+            unit = np.minimum(unit, np.sqrt(allowed / losses.sum(axis=1)))
         # An order's size is rounded as well.
         limited = lots.smallest_order(self.batch) > self.batch.pack_size
         finest = np.maximum(lots.smallest_order(self.batch), self.spread) * 8 * share
         unit = np.maximum(np.where(limited, np.minimum(unit, finest), unit), least)
         unit = dividing_lots(self.batch, np.floor(np.maximum(unit, 1)), 1)
         return np.where(unit < _LEAST_UNIT, 1, unit)
+
+    def least_unit(self, widest: np.ndarray, levels: int) -> np.ndarray:
+        """For a grid over this many units, with the work of so many levels and as many taps."""
+        span = np.minimum(_SPREADS_A_PMF * self.spread * self.sizes.mean(axis=1), widest)
+        return np.maximum(np.sqrt(widest * span), widest / _TALLER) / levels
 
     def points(self, count: int) -> Points:
         """A few to search on. The blur is that which gives the cover its variance."""
@@ -87,8 +107,7 @@ class Cover:
 
 def groups(demand: Demand, count: np.ndarray, *flags: np.ndarray) -> Iterator[np.ndarray]:
     """Items with one count of points and the same flags, few enough at a time to fit memory."""
-    one = scalable(demand.cells(slice(1)))
-    size = demand.shape[-1] * (max(one.mass.shape[-1], 40) if isinstance(one, Pieces) else 4)
+    size = demand.shape[-1] * (4 if isinstance(demand, Named) else MOST_PIECES)
     labels = np.unique(np.column_stack([count, *flags]), axis=0, return_inverse=True)[1]
     for label in range(labels.max() + 1):
         items = np.flatnonzero(labels == label)

@@ -34,7 +34,7 @@ from rss_jax.solver.scale import Scale
 
 _POINTS = {"heuristic": 6, "auto": 6, "optimal": 8}
 _ROUNDING = {"heuristic": 0.02, "auto": 0.015, "optimal": 0.005}  # Added to the cover's variance.
-_MOST_LEVELS = 512
+_MOST_LEVELS = 400
 
 
 def solve_with_level_error(batch: Batch, options: Options) -> Results:
@@ -43,7 +43,7 @@ def solve_with_level_error(batch: Batch, options: Options) -> Results:
     kept = excess.kept() if excess.any() else net
     usual, widest = _stock(kept, moments[0])
     cover = Cover.of(kept, moments, usual)
-    unit = cover.unit(_ROUNDING[method], widest / _MOST_LEVELS)
+    unit = cover.unit(_ROUNDING[method], cover.least_unit(widest, _MOST_LEVELS))
     points, count = cover.points(_POINTS[method]), np.full(len(batch), _POINTS[method])
     results = Results.unsolved(len(batch), batch.periods)
     for items in groups(batch.demand, count, unit > 1, batch.has_target, batch.approximate):
@@ -52,6 +52,8 @@ def solve_with_level_error(batch: Batch, options: Options) -> Results:
         scale = Scale(kept[items], unit[items], nothing, nothing, mixture)
         group = _Group(batch[items], excess[items], scale, constant[items])
         results.put(items, group.solve(cover.smooth[items], options))
+    too_coarse = (unit > 1) & (unit > cover.spread / 2) & (results.status == Status.SOLVED)
+    results.status[too_coarse] = Status.IMPRECISE
     return results
 
 
@@ -69,7 +71,6 @@ class _Group:
         batch, best = self.batch, self.best
         if batch.has_target[0]:
             found = solve_for_fill_rate(self.reduced, self.survey, options, self.judge)
-            best.shortage_cost[best.ok] = (found.shortage_cost / self.scale.unit)[best.ok]
             # Where the target is out of reach, the search has settled for a rate of its own.
             items = np.flatnonzero(found.ok & (self.margin < 0))
         else:
@@ -79,6 +80,7 @@ class _Group:
         if len(items):
             self.margin[items] = -np.inf
             self.judge(items, take(found.rules, items))
+        best.shortage_cost[best.ok] = (found.shortage_cost / self.scale.unit)[best.ok]
         best.status[best.ok & batch.approximate] = Status.APPROXIMATE
         best.status[best.fill_rate < batch.fill_rate] = Status.TARGET_MISSED
         return best
@@ -99,7 +101,6 @@ class _Group:
         margin, known = np.nan_to_num(rate - DOUBT * error - batch.fill_rate), self.margin[items]
         cheaper = (margin >= 0) & (cost < self.best.expected_cost[items])
         better = found.ok & np.where(known >= 0, cheaper, margin > known)
-        found.shortage_cost[:] = self.best.shortage_cost[items]
         self.best.put(items, found, better)
         self.margin[items[better]] = margin[better]
         return Verdict(cost - self.constant[items], rate, error)
@@ -127,7 +128,8 @@ def _stock(batch: Batch, mean: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     # A backlog may go on growing where orders are capped, or where part of it is carried on.
     partly = (batch.backorder_fraction > 0) & (batch.backorder_fraction < 1)
     backlog = total * batch.level_error * (np.isfinite(batch.max_order) | partly)
-    return usual, usual + mean.max(axis=1) + given + backlog
+    high_factor = np.maximum((1 + 2 * batch.level_error * (1 + batch.level_error)) / 3, 1)
+    return usual, high_factor * (usual + mean.max(axis=1)) + given + backlog
 
 
 def _real_rules(scale: Scale, survey: Survey, rules: FlatRules) -> FlatRules:

@@ -10,7 +10,8 @@ from rss_jax.model.demand.level.pieces import Pieces
 from rss_jax.model.demand.level.recounted import Recounted
 from rss_jax.model.demand.parametric import NegativeBinomial, Normal, Poisson
 
-Scalable = Poisson | Normal | NegativeBinomial | Pieces
+Named = Poisson | Normal | NegativeBinomial
+Scalable = Named | Pieces
 
 _MOST_BLUR = 1 / 9  # Of the squared factor. More would take a normal below zero.
 _TAIL = 1e-7
@@ -36,6 +37,7 @@ def given(demand: Scalable, factor: np.ndarray, blur: np.ndarray) -> Demand:
 def at_points(demand: Scalable, points: Points) -> Demand:
     """A flat batch's demand with an axis of points, between its items and its periods."""
     shape = (*points.factor.shape, demand.shape[-1])
+    demand = demand.merged() if isinstance(demand, Pieces) else demand
     spread = demand.rearranged(lambda x: np.broadcast_to(x[:, None], shape + x.shape[2:]))
     factor, blur = (np.broadcast_to(x[..., None], shape) for x in (points.factor, points.blur))
     return given(spread, factor, blur)

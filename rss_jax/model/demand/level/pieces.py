@@ -14,6 +14,9 @@ from rss_jax.model.demand.base import Demand, Pair
 from rss_jax.model.demand.quantiles import Quantiles, split_pieces
 from rss_jax.model.demand.samples import Samples, split
 
+MOST_PIECES = 64
+"""Each point of F repeats them all, so for the kernels more than this many are merged."""
+
 _TINY = 1e-100
 _TAIL = 1e-15
 _AT_ONCE = 1 << 15  # Pieces, so that they stay in the cache.
@@ -59,6 +62,25 @@ class Pieces(Demand):
         """The variance that splitting adds is taken at its most."""
         mean, variance = self._amount()
         return mean, variance + np.minimum(mean, 0.25) * (variance > 0)
+
+    def merged(self) -> "Pieces":
+        """Neighbours become one piece with their mean and variance, narrow in chance and amount."""
+        if self.mass.shape[-1] <= MOST_PIECES:
+            return self
+        highest = np.where(self.mass > 0, self.middle, 0).max(axis=-1, keepdims=True) + _TINY
+        place = (self.mass.cumsum(axis=-1) + np.sqrt(self.middle / highest)) / 2
+        cell = np.arange(self.size.size).reshape(*self.shape, 1)
+        bins = cell * MOST_PIECES + np.minimum(place * MOST_PIECES, MOST_PIECES - 1).astype(int)
+
+        def summed(values: np.ndarray | float) -> np.ndarray:
+            sums = np.bincount(bins.ravel(), (self.mass * values).ravel(), cell.size * MOST_PIECES)
+            return sums.reshape(*self.shape, MOST_PIECES)
+
+        mass = summed(1)
+        middle = summed(self.middle) / (mass + _TINY)
+        variance = summed(self.middle**2 + self.radius**2 / 3) / (mass + _TINY) - middle**2
+        radius = np.minimum(np.sqrt(3 * np.maximum(variance, 0)), middle)
+        return Pieces(**self._leaves() | {"middle": middle, "radius": radius, "mass": mass})
 
     def given(self, factor: np.ndarray, blur: np.ndarray) -> "Pieces":
         """Blur widens every piece in proportion to its amount."""
