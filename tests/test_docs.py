@@ -44,12 +44,15 @@ def commands(text):
 
 def test_the_readme_leads_from_a_spreadsheet_to_orders_and_a_report(monkeypatch):
     shutil.copytree(ROOT / "examples", "examples")
-    (command,) = commands(text("README.md"))
-    assert main(command) == 0
-    header, *rows = openpyxl.load_workbook("orders.xlsx").active.values
-    assert len(rows) == 10
-    assert any(row[header.index("order_now")] > 0 for row in rows)
-    assert "<html" in Path("report.html").read_text(encoding="utf-8")
+    forecast, *solves = commands(text("README.md"))
+    assert main(forecast[:-1]) == 0  # It has no method.
+    assert len(solves) == 2
+    for command in solves:
+        assert main(command) == 0
+        header, *rows = openpyxl.load_workbook("orders.xlsx").active.values
+        assert len(rows) == 10
+        assert any(row[header.index("order_now")] > 0 for row in rows)
+        assert "<html" in Path("report.html").read_text(encoding="utf-8")
     monkeypatch.chdir("examples/exports")
     evaluate, backtest = commands(Path("README.md").read_text(encoding="utf-8"))
     assert main(evaluate) == main([*backtest, "--rules=eoq"]) == 0

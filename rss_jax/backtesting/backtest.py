@@ -153,6 +153,7 @@ def _problem(shape: tuple[int, ...], terms: dict[str, Any]) -> Problem:
     known = [field.name for field in fields(Problem)[1:]]
     if unknown := [name for name in terms if name not in known]:
         raise InputError(f"backtest has no argument {unknown[0]!r}. Terms are {', '.join(known)}.")
-    if missing := [name for name, term in TERMS.items() if term.required and name not in terms]:
+    required = {name: term.alternative for name, term in TERMS.items() if term.required}
+    if missing := [name for name, other in required.items() if not {name, other} & set(terms)]:
         raise InputError(f"backtest needs {', '.join(missing)}")
     return Problem(Poisson(np.zeros(shape)), **terms)

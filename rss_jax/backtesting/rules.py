@@ -129,7 +129,7 @@ def _safe_level(
     covered = np.arange(ahead.periods) < (ahead.lead_time + wait)[:, None]
     means, variances = ahead.demand.moments()
     mean, variance = total_moments(means * covered, variances * covered, ahead.level_error)
-    sd = np.sqrt(variance)
+    sd = np.maximum(np.sqrt(variance), 1e-100)
     saved = (1 - ahead.backorder_fraction) * ahead.unit_cost[:, 0]
     margin = np.maximum(ahead.shortage_cost[:, 0] - saved, 0)
     balanced = margin / np.maximum(margin + ahead.holding_cost[:, 0] * cycle, 1e-100)
@@ -138,7 +138,7 @@ def _safe_level(
         score = special.ndtri(service_level)
     elif ahead.has_target.any():
         allowed = (1 - ahead.fill_rate) * _rate(ahead) * cycle
-        score = np.where(ahead.has_target, _score_for(allowed / np.maximum(sd, 1e-100)), score)
+        score = np.where(ahead.has_target, _score_for(allowed / sd), score)
     return np.maximum(np.round(mean + score * sd), 0).astype(np.int64)
 
 

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from rss_jax.model.checks import LARGEST, numbers, require_range
 
-_CATCH_UP = 5  # The periods over which to make up a small difference.
+_CATCH_UP = 4  # The periods over which to make up a small difference.
 _MOST_FACTOR = 6  # On the odds of a unit going unmet.
 
 
@@ -16,7 +16,7 @@ def steered(fill_rate: ArrayLike, service_debt: ArrayLike) -> np.ndarray:
     Measure it over many items, since one item's figure is mostly luck.
 
     >>> steered(0.95, [(0.95 - 0.94) * 10, 0, (0.95 - 0.96) * 10]).round(3)
-    array([0.967, 0.95 , 0.926])
+    array([0.97 , 0.95 , 0.918])
     """
     target, debt = numbers("fill_rate", fill_rate), numbers("service_debt", service_debt)
     require_range("fill_rate", np.nan_to_num(target), target.ndim, high=1)
