@@ -11,6 +11,7 @@ import numpy as np
 import rss_jax as rss
 from benchmarks.measuring import header, row
 from benchmarks.suppliers import judges
+from rss_jax.model.batch import Batch
 
 SIZES = ((2, 6), (3, 7), (6, 8), (4, 9))  # Items and periods.
 
@@ -67,6 +68,25 @@ def shared_budget(seed: int, family: str) -> float:
     return found.expected_cost.sum() / costs[values <= most].min() - 1
 
 
+def moving_dates(seed: int, family: str, periods: int = 6) -> float:
+    """The same for one supplier that can have any later dates, each at the whole order cost."""
+    problem, order_cost = judges.small_case(seed, family, 3, periods)
+    problem = replace(problem, initial_stock=problem.initial_stock // 3)
+    suppliers = rss.Suppliers("A", order_cost=order_cost)
+    wanted = rss.solve(problem, suppliers=suppliers).suppliers.order_value[0]
+    most = wanted * np.random.default_rng(seed).uniform(0.3, 0.9)
+    sizes, best = judges.order_sizes(problem, most), np.inf
+    weight = Batch.of(problem).discount[0] ** np.arange(periods)
+    for later in judges.every_calendar(periods)[: 2 ** (periods - 1)]:
+        costs = judges.costs_of_orders(problem, sizes, later)
+        values, costs = judges.every_order(sizes * problem.unit_cost[:, None], costs)
+        costs += order_cost * ((values > 0) + later @ weight)
+        best = min(best, costs[values <= most].min())
+    return (
+        rss.solve(problem, suppliers=suppliers, budget=most).suppliers.expected_cost[0] / best - 1
+    )
+
+
 def calendars(cases: int) -> None:
     header(
         "Family",
@@ -93,6 +113,7 @@ def orders(cases: int) -> None:
         "Topped up, or waiting": lambda *case: todays_order(*case, "minimum"),
         "Cut to a budget": lambda *case: todays_order(*case, "budget"),
         "A budget over two suppliers with minimums": shared_budget,
+        "A budget, with any later dates": moving_dates,
     }
     for name, check in checks.items():
         excess = [check(k, family) for family in judges.FAMILIES[:2] for k in range(cases)]

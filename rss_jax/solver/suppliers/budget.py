@@ -1,7 +1,7 @@
 """A limit on what today's orders are worth together: cut the packs that are missed least.
 
-A supplier has two *courses*. It may keep its later dates, or take those that it would have if it
-ordered nothing today. On each it has a *menu* of orders that meet its minimum, or are empty. One
+A supplier has several *courses*. It may keep its later dates, or take those that would follow a
+smaller order, or none. On each it has a *menu* of orders that meet its minimum, or are empty. One
 choice from each supplier's menus settles who orders, and a choice by item then settles how much.
 """
 
@@ -22,6 +22,7 @@ from rss_jax.solver.suppliers.policies import Offer, ordering_today, solved, wit
 from rss_jax.solver.suppliers.pool import Pool
 from rss_jax.solver.suppliers.together import finish
 
+_FEW_CELLS = 2_000  # Items times periods.
 _FEW_ITEMS = 12  # Up to here, a menu has every efficient order.
 _PRICES = 32  # Beyond, it has the best orders at so many prices of money.
 _ORDERS_IN_ALL = 4_000_000  # On the menus.
@@ -55,39 +56,47 @@ def keep_to_budget(
     items = sound[items]
     with reusing_shapes():
         base = joined.take(items)
-        quantity, waiting = _cuts(pool, base, limit, options.quiet())
+        quantity, courses = _cuts(pool, base, limit, options.quiet())
         changed = np.flatnonzero(pool.total(quantity != base.order_now))
         pool, own = pool.of_suppliers(changed)
-        base, waiting, quantity = base.take(own), waiting.take(own), quantity[own]
-        kept = (ordering_today(pool, later, quantity) for later in (base, waiting))
+        base, quantity = base.take(own), quantity[own]
+        kept = (ordering_today(pool, later.take(own), quantity) for later in courses)
         best = cheapest(pool, [replanned(pool, quantity, options.quiet()), *kept])
         joined.put(items[own], finish(pool, adjusted(base, best, Reason.BUDGET), options))
     return everything.split(joined)
 
 
-def _cuts(pool: Pool, base: Plans, limit: float, options: Options) -> tuple[np.ndarray, Plans]:
-    """Today's orders, and the plans for ordering no more than what is free of any limit."""
+def _cuts(
+    pool: Pool, base: Plans, limit: float, options: Options
+) -> tuple[np.ndarray, list[Plans]]:
+    """Today's orders, and the plans of the courses."""
     limited = (pool.price[:, 0] > 0) | (pool.min_value[pool.supplier] > 0)
     sizes, free = curves.Sizes.of(pool), np.where(limited, 0, base.order_now)
     low, high = sizes.lots(free), sizes.lots(base.order_now)
-    waiting = replanned(pool, free, options)
-    courses = [
-        curves.Curves(pool, base, later, low, high)
-        for later in ([base, _postponed(pool, base, free, options)], [waiting])
-    ]
-    now, later = (
-        costs.total_cost(pool, plans) + pool.total(curves.service_cost(pool, plans, base))
-        for plans in (base, waiting)
-    )
+    smaller = (np.round(low + share * (high - low)).astype(np.int64) for share in _shares(pool))
+    plans = [base, *(replanned(pool, sizes.units(count), options) for count in smaller)]
+    rules = [[base, _postponed(pool, base, free, options)], *([each] for each in plans[1:])]
+    courses = [curves.Curves(pool, base, later, low, high) for later in rules]
+
+    def cost(plans: Plans) -> np.ndarray:
+        return costs.total_cost(pool, plans) + pool.total(curves.service_cost(pool, plans, base))
+
     # What each course adds to the base's cost, but for the shared cost of today's order.
-    levels = [-pool.order_cost, later - now - pool.order_cost * (pool.total(free) > 0)]
+    levels = [cost(x) - cost(base) - pool.order_cost * (pool.total(x.order_now) > 0) for x in plans]
     chosen = high
     for refinement in range(curves.REFINEMENTS + 1):
         for course in courses if refinement else ():
             course.refine(chosen)
-        kept, moved = (course.options(chosen) for course in courses)
-        chosen = _spend(pool, [kept._replace(cost=kept.cost.clip(0)), moved], levels, limit)
-    return sizes.units(chosen), waiting
+        kept, *moved = (course.options(chosen) for course in courses)
+        chosen = _spend(pool, [kept._replace(cost=kept.cost.clip(0)), *moved], levels, limit)
+    return sizes.units(chosen), plans
+
+
+def _shares(pool: Pool) -> tuple[float, ...]:
+    """Of today's orders, to plan courses for. Each takes a further solve of all the items."""
+    if pool.price.size <= _FEW_CELLS:
+        return 0, 0.25, 0.5, 0.75
+    return (0, 0.5) if pool.order_cost.any() or pool.min_value.any() else (0,)
 
 
 def _postponed(pool: Pool, base: Plans, quantity: np.ndarray, options: Options) -> Plans:

@@ -34,6 +34,10 @@ def test_a_budget_over_suppliers_with_minimums_matches_enumeration(seed):
     assert abs(small.shared_budget(seed, "plain")) < 0.01
 
 
+def test_a_smaller_order_brings_the_next_date_forward():
+    assert small.moving_dates(0, "plain", periods=5) < 0.01
+
+
 def test_the_packs_that_are_cheapest_to_hold_are_added():
     problem = catalogue(can_review=np.arange(10) == 0)
     before = rss.solve(problem)
