@@ -47,23 +47,27 @@ def copies(problem: rss.Problem, times: int) -> rss.Problem:
 
 
 def joint_costs(
-    problem: rss.Problem, policy: rss.Policy, order_cost: float, items: int
+    problem: rss.Problem, policy: rss.Policy, order_cost: float, items: int, min_value: float = 0
 ) -> np.ndarray:
-    """For copies of one supplier's items. A copy that misses a target has an infinite cost."""
+    """For copies of one supplier's items. It is infinite if one misses a target or the minimum."""
     found, batch = rss.evaluate(problem, policy), Batch.of(problem)
     own = np.where(found.fill_rate < batch.fill_rate, np.inf, found.expected_cost)
     none = (1 - found.order_probability).reshape(-1, items, problem.periods).prod(axis=1)
     weight = batch.discount[0] ** np.arange(problem.periods)
-    return own.reshape(-1, items).sum(axis=1) + order_cost * (1 - none) @ weight
+    value = (found.expected_order * batch.unit_cost).reshape(-1, items, problem.periods).sum(axis=1)
+    cost = own.reshape(-1, items).sum(axis=1) + order_cost * (1 - none) @ weight
+    return np.where(((value > 1e-4) & (value < min_value)).any(axis=1), np.inf, cost)
 
 
-def best_of_calendars(problem: rss.Problem, order_cost: float, calendars: np.ndarray) -> np.ndarray:
+def best_of_calendars(
+    problem: rss.Problem, order_cost: float, calendars: np.ndarray, min_value: float = 0
+) -> np.ndarray:
     """Each calendar's cost, with items that see none of the shared cost, a share, or all of it."""
     items, costs = problem.batch_shape[0], []
     each = replace(copies(problem, len(calendars)), can_review=np.repeat(calendars, items, axis=0))
     for share in (0, 1 / items, 1):
         policy = rss.solve(replace(each, order_cost=each.order_cost + share * order_cost)).policy
-        costs.append(joint_costs(each, policy, order_cost, items))
+        costs.append(joint_costs(each, policy, order_cost, items, min_value))
     return np.min(costs, axis=0)
 
 

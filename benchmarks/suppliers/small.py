@@ -1,6 +1,6 @@
 """The default method against enumeration and simulation, on small seeded cases.
 
-python -m benchmarks.suppliers.small [--cases 12] [--only calendars]
+python -m benchmarks.suppliers.small [--cases 6] [--only calendars]
 """
 
 import argparse
@@ -13,7 +13,12 @@ from benchmarks.measuring import header, row
 from benchmarks.suppliers import judges
 from rss_jax.model.batch import Batch
 
-SIZES = ((2, 6), (3, 7), (6, 8), (4, 9))  # Items and periods.
+# Items and periods. The solver itself tries every calendar only for the smallest.
+SIZES = {
+    "plain": ((2, 6), (3, 9), (6, 8)),
+    "supply terms": ((2, 6), (3, 6), (10, 7)),
+    "fill rates": ((2, 5), (3, 6)),
+}
 
 
 def calendar_figures(problem: rss.Problem, order_cost: float) -> tuple[float, float, float, float]:
@@ -87,6 +92,16 @@ def moving_dates(seed: int, family: str, periods: int = 6) -> float:
     )
 
 
+def spaced_dates(seed: int, family: str) -> float:
+    """The excess over the best calendar whose orders all meet a minimum as they are."""
+    problem, order_cost = judges.small_case(seed, family, 3, 7)
+    share = np.random.default_rng(seed).uniform(0.2, 0.5)
+    least = share * problem.unit_cost @ problem.demand.mean.sum(axis=1)
+    best = judges.best_of_calendars(problem, order_cost, judges.every_calendar(7), least).min()
+    suppliers = rss.Suppliers("A", order_cost=order_cost, min_value=least)
+    return rss.solve(problem, suppliers=suppliers).suppliers.expected_cost[0] / best - 1
+
+
 def calendars(cases: int) -> None:
     header(
         "Family",
@@ -98,8 +113,7 @@ def calendars(cases: int) -> None:
         "Bound below the best, least and mean",
     )
     for family in judges.FAMILIES:
-        # Enumerating fill rates is slow.
-        sizes = SIZES[:2] if family == "fill rates" else SIZES
+        sizes = SIZES[family]
         problems = (judges.small_case(k, family, *sizes[k % len(sizes)]) for k in range(cases))
         excess, net, errors, gaps = np.array([calendar_figures(*case) for case in problems]).T
         bounds = "" if np.isnan(gaps).all() else f"{np.nanmin(gaps):.2%}, {np.nanmean(gaps):.2%}"
@@ -108,12 +122,13 @@ def calendars(cases: int) -> None:
 
 
 def orders(cases: int) -> None:
-    header("Today's order", "Cases", "Mean excess", "Worst")
+    header("Minimums and budgets", "Cases", "Mean excess", "Worst")
     checks = {
         "Topped up, or waiting": lambda *case: todays_order(*case, "minimum"),
         "Cut to a budget": lambda *case: todays_order(*case, "budget"),
         "A budget over two suppliers with minimums": shared_budget,
         "A budget, with any later dates": moving_dates,
+        "A minimum on every date": spaced_dates,
     }
     for name, check in checks.items():
         excess = [check(k, family) for family in judges.FAMILIES[:2] for k in range(cases)]
@@ -122,7 +137,7 @@ def orders(cases: int) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--cases", type=int, default=12, help="of each family")
+    parser.add_argument("--cases", type=int, default=6, help="of each family")
     parser.add_argument("--only", choices=["calendars", "orders"])
     arguments = parser.parse_args()
     for part in (calendars, orders):
