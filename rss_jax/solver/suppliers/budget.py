@@ -87,7 +87,7 @@ def _cuts(
     for refinement in range(curves.REFINEMENTS + 1):
         for course in courses if refinement else ():
             course.refine(chosen)
-        kept, *moved = (course.options(chosen) for course in courses)
+        kept, *moved = (course.choices(chosen) for course in courses)
         chosen = _spend(pool, [kept._replace(cost=kept.cost.clip(0)), *moved], levels, limit)
     return sizes.units(chosen), plans
 
@@ -110,7 +110,7 @@ def _postponed(pool: Pool, base: Plans, quantity: np.ndarray, options: Options) 
 
 
 def _spend(
-    pool: Pool, courses: list[curves.Options], levels: list[np.ndarray], limit: float
+    pool: Pool, courses: list[curves.Choices], levels: list[np.ndarray], limit: float
 ) -> np.ndarray:
     """Each item's lots. The courses have the same sizes, at different costs."""
     count, value, _ = courses[0]
@@ -142,7 +142,7 @@ def _spend(
 
 
 def _menu(
-    pool: Pool, supplier: int, courses: list[curves.Options], levels: list[np.ndarray], limit: float
+    pool: Pool, supplier: int, courses: list[curves.Choices], levels: list[np.ndarray], limit: float
 ) -> _Menu:
     own, minimum = pool.members(supplier), pool.min_value[supplier]
     rows, menus = np.arange(len(own)), []

@@ -33,9 +33,12 @@ class Sizes(NamedTuple):
 
     @classmethod
     def of(cls, pool: Pool) -> "Sizes":
-        sizes = cls(pool.gather(lots.smallest_order), pool.gather(lambda b: b.pack_size), None)  # type: ignore[arg-type]
-        can_order = pool.gather(lambda batch: batch.can_review)[:, 0]
-        return sizes._replace(most=can_order * sizes.lots(pool.gather(lots.largest_order)))
+        smallest, pack = (
+            pool.gather(lots.smallest_order),
+            pool.gather(lambda batch: batch.pack_size),
+        )
+        most = 1 + (pool.gather(lots.largest_order) - smallest) // pack
+        return cls(smallest, pack, most * pool.gather(lambda batch: batch.can_review)[:, 0])
 
     def lots(self, units: np.ndarray) -> np.ndarray:
         """The fewest that make up these units."""
@@ -46,7 +49,7 @@ class Sizes(NamedTuple):
         return np.where(count.T > 0, self.smallest[items] + (count.T - 1) * self.pack[items], 0).T
 
 
-class Options(NamedTuple):
+class Choices(NamedTuple):
     """By item and option, as `knapsack.py` takes them."""
 
     lots: np.ndarray
@@ -77,7 +80,7 @@ class Curves:
         spans = zip(low, high, points[pool.supplier], strict=True)
         self._evaluate([_spread(*span) for span in spans])
 
-    def options(self, around: np.ndarray) -> Options:
+    def choices(self, around: np.ndarray) -> Choices:
         """The sizes to choose from, with all that are near these."""
         low, high = self.low[:, None], self.high[:, None]
         wide = low + np.round((high - low) * np.linspace(0, 1, _OPTIONS)).astype(np.int64)
@@ -88,7 +91,7 @@ class Curves:
             points = sorted(known)
             cost[item] = np.interp(count[item], points, [known[point] for point in points])
         cost[:, 1:][np.diff(count, axis=1) == 0] = np.inf
-        return Options(count, self.sizes.units(count) * self.pool.price[:, :1], cost)
+        return Choices(count, self.sizes.units(count) * self.pool.price[:, :1], cost)
 
     def refine(self, chosen: np.ndarray) -> None:
         """Evaluate each chosen size, and halve the gaps beside it."""

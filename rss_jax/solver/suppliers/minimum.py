@@ -52,12 +52,12 @@ def _topped_up(pool: Pool, base: Plans, later: Plans) -> np.ndarray:
     for refinement in range(REFINEMENTS + 1):
         if refinement:
             curves.refine(chosen)
-        options = curves.options(chosen)
+        choices = curves.choices(chosen)
         for supplier, least in enumerate(pool.min_value - costs.rounding(pool.min_value) / 2):
             own = pool.members(supplier)
-            choice = choose(-options.value[own], options.cost[own], -least)
+            choice = choose(-choices.value[own], choices.cost[own], -least)
             if choice is None:
                 reachable[own] = False
             else:
-                chosen[own] = options.lots[own, choice]
+                chosen[own] = choices.lots[own, choice]
     return sizes.units(chosen) * reachable

@@ -100,8 +100,13 @@ def _improved(pool: Pool, alone: Plans, options: Options) -> Plans:
     if len(items):
         shared.put(items, with_shares(part, options.phase(0.15)))
     best = cheapest(pool, [joint, mended, shared, alone], rates)
+    keep_to_minimums(pool, best, options.quiet())
+    # That may have cost more than the items' own plans do, where those need no topping up.
+    short = np.flatnonzero(costs.shortfall(pool, alone)[pool.supplier, 0])
+    fallback = alone.take(everyone)
+    fallback.put(short, best.take(short))
+    best = cheapest(pool, [best, fallback], rates)
     best.bound = shared.bound
     share = (costs.shared_cost(pool, alone.chance) / pool.sizes)[pool.supplier]
     best.alone_cost = alone.results.expected_cost + share
-    keep_to_minimums(pool, best, options.quiet())
     return best
