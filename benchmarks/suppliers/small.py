@@ -67,10 +67,12 @@ def shared_budget(seed: int, family: str) -> float:
         value, cost = judges.every_order((sizes * problem.unit_cost[:, None])[items], own[items])
         allowed = (value == 0) | (value >= least[k])
         menus.append((value[allowed], (cost + order_cost * (value > 0))[allowed]))
-    values, costs = judges.every_order(*zip(*menus, strict=True))
+    (values, costs), (others, their_costs) = menus
+    affordable = np.searchsorted(others, most - values, side="right") - 1
+    best = (costs + np.minimum.accumulate(their_costs)[affordable])[values <= most].min()
     suppliers = rss.Suppliers([0, 0, 1, 1], order_cost=order_cost, min_value=least)
     found = rss.solve(problem, suppliers=suppliers, budget=most).suppliers
-    return found.expected_cost.sum() / costs[values <= most].min() - 1
+    return found.expected_cost.sum() / best - 1
 
 
 def moving_dates(seed: int, family: str, periods: int = 6) -> float:
