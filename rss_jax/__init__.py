@@ -30,7 +30,6 @@ if TYPE_CHECKING:
     from rss_jax.model.problem import Problem as Problem
     from rss_jax.model.solution import Solution as Solution
     from rss_jax.model.solution import Status as Status
-    from rss_jax.model.steering import steered as steered
     from rss_jax.model.suppliers import SupplierResults as SupplierResults
     from rss_jax.model.suppliers import Suppliers as Suppliers
     from rss_jax.reference.simulate import simulate as simulate
@@ -41,6 +40,7 @@ if TYPE_CHECKING:
     from rss_jax.solver.check import check as check
     from rss_jax.solver.evaluate import evaluate as evaluate
     from rss_jax.solver.solve import solve as solve
+    from rss_jax.solver.steering import steered as steered
 
 __version__ = "0.2.0"
 
@@ -78,7 +78,7 @@ _HOMES = {
     "solve_on_grid": "learning.solve",
     "solve_partition": "jobs.frames",
     "split_paths": "forecasting.paths",
-    "steered": "model.steering",
+    "steered": "solver.steering",
 }
 __all__ = list(_HOMES)
 

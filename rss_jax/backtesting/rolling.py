@@ -16,7 +16,7 @@ from rss_jax.backtesting.suppliers import Sourcing
 from rss_jax.engine.shapes import reusing_shapes
 from rss_jax.model.batch import Batch
 from rss_jax.model.demand.base import Demand
-from rss_jax.model.steering import steered
+from rss_jax.solver.steering import aim, target_for
 
 _Group = tuple[np.ndarray, Demand, np.ndarray]
 
@@ -76,7 +76,9 @@ class _Planner(NamedTuple):
         settings, sourcing = self.settings, self.sourcing
         if rule in PLANNED:
             debt = service_debt if settings.steer else 0
-            due = [Due(k, replace(x, fill_rate=steered(x.fill_rate, debt))) for k, x in due]
+            due = [
+                Due(k, replace(x, fill_rate=target_for(x, aim(x.fill_rate, debt)))) for k, x in due
+            ]
         if sourcing and rule == "rss":
             return sourcing.together(due, settings.method)
         if rule == "interval":

@@ -1,19 +1,23 @@
 """Making a `Problem` of each part of the demand and its items' terms, counted in whole steps."""
 
 import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from rss_jax.common.errors import Fault, InputError
 from rss_jax.common.wording import counted, figure
+from rss_jax.inputs.findings import Findings
 from rss_jax.inputs.forecast.distributions import Part
 from rss_jax.inputs.items.unmodelled import Caveat, rounded_stock
 from rss_jax.inputs.steps import decimals, demand_in_steps, step_sizes, terms_in_steps
 from rss_jax.inputs.term_precedence import Sources
 from rss_jax.inputs.terms import PER_UNIT, QUANTITIES
+from rss_jax.model.batch import Batch
 from rss_jax.model.demand.parametric import Poisson
 from rss_jax.model.problem import Problem
+from rss_jax.solver.steering import aim, target_for
 
 _STOCKS = ("initial_stock", "open_orders")
 
@@ -35,6 +39,7 @@ def posed(
             continue
         try:
             terms = sources.arguments(part)
+            debt = terms.pop("service_debt", None)
             own = steps[part.items] = _steps(part, terms, sales)
             whole = own == 1
             if whole.any() and not whole.all() and sales is None:
@@ -42,6 +47,8 @@ def posed(
                 waiting += [part.of(np.flatnonzero(each)) for each in (~whole, whole)]
                 continue
             problem = _problem(part, terms, own)
+            if debt is not None:
+                problem = _steered(part, problem, debt, findings)
         except InputError as error:
             _fail(part, error, sources, steps)
             waiting.append(part)
@@ -51,6 +58,24 @@ def posed(
             problems.append((part, problem))
     _note_steps(steps, rounded, parts if sales is None else [], findings.notes)
     return problems, steps, [rounded_stock(errors, steps)] if errors.any() else []
+
+
+def _steered(part: Part, problem: Problem, debt: np.ndarray, findings: Findings) -> Problem:
+    """An item whose debt is NaN keeps its target."""
+    batch = Batch.of(problem)
+    rates = aim(batch.fill_rate, debt)
+    if np.isnan(rates).all():
+        return problem
+    targets = target_for(batch, rates)
+    findings.mark(
+        part.items,
+        abs(targets - batch.fill_rate) > 5e-4,
+        lambda at: (
+            f"For its service_debt, it aims at {rates[at]:.1%} once an order can arrive, which is "
+            f"{targets[at]:.1%} in all."
+        ),
+    )
+    return replace(problem, fill_rate=targets)
 
 
 def _quantities(

@@ -16,7 +16,6 @@ from rss_jax.inputs.forecast.distributions import Part
 from rss_jax.inputs.periods.lengths import DAYS
 from rss_jax.inputs.terms import COLUMNS, DURATIONS, RIVALS, ROUNDING, shown_default
 from rss_jax.model.problem import PACK_ROUNDINGS
-from rss_jax.model.steering import steered
 
 _CALENDAR = ("review_interval", "can_review", "must_review")
 
@@ -178,9 +177,6 @@ class Sources:
         rate = values.pop("holding_rate")
         if not np.isnan(rate).all():
             values["holding_cost"] = self._holding_cost(part, rate, values)
-        debt = values.pop("service_debt")
-        if not np.isnan(debt).all():
-            values["fill_rate"] = self._steered(part, values["fill_rate"], debt)
         calendar = [values.pop(name) for name in _CALENDAR]
         if self.due is not None:
             values["open_orders"] = self.due[part.cells]
@@ -254,17 +250,6 @@ class Sources:
         )
         cost = np.where(np.isnan(own), implied, own)
         return cost[:, 0] if cost.shape[1] == 1 else cost
-
-    def _steered(self, part: Part, promised: np.ndarray, debt: np.ndarray) -> np.ndarray:
-        aim = steered(promised, np.nan_to_num(debt))
-        self.findings.mark(
-            part.items,
-            abs(aim - promised) > 1e-9,
-            lambda at: (
-                f"For its service_debt, it aims at {aim[at]:.1%} and not {promised[at]:.1%}."
-            ),
-        )
-        return aim
 
     def _with_undated(self, part: Part, values: dict[str, Any]) -> np.ndarray:
         """An order that was placed before today arrives no later than one that is placed today."""

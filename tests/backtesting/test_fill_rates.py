@@ -56,10 +56,18 @@ def test_the_usual_rules_allow_for_the_level_error():
 
 @given(st.floats(0, 1), st.floats(-50, 50))
 def test_a_debt_raises_the_aim_and_a_credit_lowers_it(target, debt):
-    aim = float(rss.steered(target, debt))
+    problem = rss.Problem(rss.Poisson([5]), fill_rate=target, **COSTS)
+    aim = float(rss.steered(problem, debt).fill_rate)
     assert 0 <= aim <= 1
     assert (aim - target) * np.sign(debt) >= -1e-12
     assert (1 - target) / 6 - 1e-12 <= 1 - aim <= 6 * (1 - target) + 1e-12
+
+
+def test_periods_that_no_order_can_reach_count_at_what_the_stock_serves():
+    terms = {"lead_time": 2, "initial_stock": [0, 15, 99], "fill_rate": 0.95} | COSTS
+    problem = rss.Problem(rss.Normal(np.full((3, 10), 10), 0), **terms)
+    expected = (np.array([0, 15, 20]) + 0.95 * 80) / 100
+    np.testing.assert_allclose(rss.steered(problem).fill_rate, expected)
 
 
 def test_a_user_of_solve_can_steer_as_the_backtest_does():
@@ -71,6 +79,6 @@ def test_a_user_of_solve_can_steer_as_the_backtest_does():
         table, fill_rate=0.9, service_debt=debt, ongoing=True, review_interval=1, **options
     ).summary.to_pylist()[0]
     assert summary["order_now"] == replay.order[1] > replay.order[0]
-    assert f"aims at {rss.steered(0.9, debt):.1%} and not 90.0%" in summary["message"]
+    assert "For its service_debt, it aims at 9" in summary["message"]
     with pytest.raises(rss.InputError, match="service_debt does not apply"):
         rss.solve_frame(table, shortage_cost=5, service_debt=debt, **options)
