@@ -53,10 +53,10 @@ def target_for(batch: Batch, rates: np.ndarray) -> np.ndarray:
     first = batch.can_review.argmax(axis=1) + batch.lead_time
     items = np.flatnonzero(~np.isnan(rates) & (first > 0) & (first < batch.periods))
     means = batch[items].demand.moments()[0] if len(items) else ()
-    for i, mean in zip(items, means, strict=True):
+    for i, mean in zip(items.tolist(), means, strict=True):
         if (early := mean[: first[i]].sum()) > 0:
             targets[i] += (_served(batch[i], first[i]) - rates[i]) * early / mean.sum()
-    return np.clip(targets, 0, 1)
+    return np.clip(targets, 1e-9, 1)
 
 
 def _served(item: Batch, periods: int) -> float:

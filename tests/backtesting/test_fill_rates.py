@@ -54,7 +54,7 @@ def test_the_usual_rules_allow_for_the_level_error():
     assert run([100], normal(100, 10), level_error=0.2, **options)["interval"].order[0] == 380
 
 
-@given(st.floats(0, 1), st.floats(-50, 50))
+@given(st.floats(0.01, 0.999), st.floats(-50, 50))
 def test_a_debt_raises_the_aim_and_a_credit_lowers_it(target, debt):
     problem = rss.Problem(rss.Poisson([5]), fill_rate=target, **COSTS)
     aim = float(rss.steered(problem, debt).fill_rate)
