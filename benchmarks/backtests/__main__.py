@@ -14,7 +14,7 @@ parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("data", type=Path)
 parser.add_argument("measure", choices=("costs", "fill-rates", "challenge"))
 parser.add_argument("--only", nargs="+", choices=NAMES, default=NAMES)
-parser.add_argument("--method", default="auto")
+parser.add_argument("--method", default="heuristic")
 parser.add_argument("--every", type=int, default=1, help="take every so many items")
 parser.add_argument("--earlier", type=int, default=0, help="end this many periods sooner")
 parser.add_argument("--targets", type=float, nargs="+", default=[0.9, 0.95, 0.98])
@@ -23,7 +23,7 @@ parser.add_argument("--alone", action="store_true", help="without the usual rule
 arguments = parser.parse_args()
 
 if arguments.measure == "challenge":
-    studies.challenge(arguments.data, arguments.method, arguments.earlier)
+    studies.challenge(arguments.data, arguments.method)
 else:
     for name in arguments.only:
         chosen = study(arguments.data, name, arguments.earlier).every(arguments.every)

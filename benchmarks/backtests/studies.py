@@ -9,8 +9,8 @@ import numpy as np
 import rss_jax as rss
 from benchmarks.backtests.data import VN2_HISTORY, Study, read_vn2
 
-_LEVELS = (None, 0.3, 0.4, 0.5, 0.6, 0.7, 0.75, 0.8, 0.85, 0.9, 0.95, 0.98, 0.99)
-_INTERVALS = (None, 1, 2, 3, 4, 6, 8)
+_LEVELS = (None, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99)
+_INTERVALS = (None, 1, 2, 3, 4, 6)
 
 
 def ours(study: Study, **options: Any) -> Any:
@@ -77,18 +77,17 @@ def fill_rates(study: Study, method: str, targets: list[float], steer: bool) -> 
         print(f"  promised {target:.0%}: {delivered(replay):.1%} at {cost:,.0f}", flush=True)
 
 
-def challenge(data: Path, method: str, earlier: int) -> None:
-    """The VN2 challenge on its own rules. With `earlier` at 0, nothing else reads these weeks."""
+def challenge(data: Path, method: str) -> None:
+    """The VN2 challenge on its own rules. This is the only study that reads the test weeks."""
     sales, in_stock, state = read_vn2(data)
-    start = VN2_HISTORY - earlier
     due = np.zeros((len(sales), 8))
     due[:, :2] = state[["In Transit W+1", "In Transit W+2"]]
     result = rss.backtest(
-        sales[:, : start + 8],
-        start,
+        sales,
+        VN2_HISTORY,
         horizon=6,
         season=52,
-        in_stock=in_stock[:, : start + 8],
+        in_stock=in_stock,
         method=method,
         order_cost=0,
         review_cost=0,

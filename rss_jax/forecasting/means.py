@@ -15,15 +15,15 @@ from rss_jax.forecasting.history import KINDS, NEW, UNSOLD, History
 _HALF_LIVES = (1, 3, 9, 27)
 # The weights before any evidence: of those four, the mean since the first sale, and a constant.
 _DEFAULT = np.array([0.15, 0.15, 0.2, 0.3, 0.2, 0.05])
-_UNTRIED_RATE, _LARGEST_START = 0.05, 5
-_OPENING_GAPS = 3
 _DEFAULT_WITHIN = 0.15  # How far a weight is expected to lie from its default.
+_UNTRIED_RATE, _LARGEST_START = 0.05, 5  # Of an item without a sale, in typical first sales.
+_OPENING_GAPS = 3  # The usual gaps between sales that may pass before the first.
 _LEADS = (0, 1, 3, 7, 13)  # Periods ahead between which one blend serves. The last serves on.
 LONGEST_LEAD = _LEADS[-1]
 # Neighbouring dates share their errors, and so do items. This many cases, times the root of the
 # number of items, count as one.
 _OVERLAP = 6
-_MEMORY = 52
+_MEMORY = 52  # The half-life of the cases.
 
 
 def blended(
@@ -46,9 +46,8 @@ def blended(
         for kind in KINDS:
             alike = kinds == kind
             if kind in (NEW, UNSOLD):
-                level = size[alike] * _first_rate(
-                    rate[alike] / size[alike], (recent * exposure)[alike]
-                )
+                started = _first_rate((rate / size)[alike], (recent * exposure)[alike])
+                level = size[alike] * started
             else:
                 level = levels[alike] @ _fitted(levels[alike], rate[alike], weight[alike], overlap)
             means[alike, first:last] = level[:, None]

@@ -50,6 +50,8 @@ def shapes(
     weight = sd * _as_events(cases, scores > _HIGH)
     for kind in KINDS[STEADY:]:
         own, items = cases & (kinds == kind)[..., None], kinds[:, -1] == kind
+        if own.sum() < _FEWEST_CASES:  # Such as in a small catalogue, just after its first spike.
+            own = cases
         if own.sum() < _FEWEST_CASES or not items.any():
             continue
         found = _shape(scores[own], weight[own])
