@@ -153,6 +153,14 @@ def test_one_busy_period_does_not_blur_the_quiet_ones():
     assert solution.order_now[0] == pytest.approx(best, rel=0.15)
 
 
+def test_a_narrow_normal_is_rounded_after_the_factor():
+    problem = rss.Problem(rss.Normal([0.45] * 4, 0), **COSTS, level_error=0.3)
+    expected = 4 * stats.gamma.sf((np.arange(5) + 0.5) / 0.45, 1 / 0.09, scale=0.09).sum()
+    found = rss.evaluate(problem, rss.Policy([0] * 4, 0, 1))
+    assert found.expected_demand == pytest.approx(expected, rel=0.02)
+    assert found.expected_cost == pytest.approx(9 * 2.5 * expected, rel=0.02)
+
+
 def test_simulate_draws_the_factor():
     policy = rss.Policy([1, 0, 1, 0], 6, 12)
     exact, drawn = rss.evaluate(ITEM, policy), rss.simulate(ITEM, policy, 40_000)

@@ -9,7 +9,8 @@ from rss_jax.model.batch import Batch
 from rss_jax.model.demand.base import Demand
 from rss_jax.model.demand.level.factor import Points, pairs, spread_factor
 from rss_jax.model.demand.level.given import Named, at_points, draw_given, in_units, scalable
-from rss_jax.model.demand.parametric import Poisson
+from rss_jax.model.demand.level.recounted import unrounded
+from rss_jax.model.demand.parametric import Normal, Poisson
 from rss_jax.model.evaluation import Course, Flows, figures
 from rss_jax.model.policy import FlatRules, take
 from rss_jax.reference.simulate import simulated_course
@@ -55,7 +56,7 @@ def mixed_with_error(batch: Batch, rules: FlatRules) -> tuple[Course, np.ndarray
 
 def _covers(batch: Batch, rules: FlatRules) -> tuple[Cover, Cover]:
     """That of the widest range of stock under these rules, and that of their usual level."""
-    (review, low, high), moments = rules, batch.demand.moments()
+    (review, low, high), moments = rules, unrounded(batch.demand)
     highest = np.where(review, high, 0).max(axis=1) + lots.smallest_order(batch)
     highest = np.maximum(highest, batch.initial_stock + batch.open_orders.sum(axis=1))
     widest = highest - np.where(review, low, 0).min(axis=1).clip(max=0).astype(float)
@@ -70,6 +71,9 @@ def _count_of_points(cover: Cover) -> np.ndarray:
     sharpness = cover.sharpness
     if not isinstance(cover.batch.demand, Named):
         sharpness = 2 * sharpness  # Rare spikes may hold most of the variance, and smooth nothing.
+    if isinstance(demand := cover.batch.demand, Normal):
+        # Rounding turns a narrow normal into steps in F.
+        sharpness = np.where(((demand.sd < 0.5) & (demand.mean > 0)).any(axis=1), np.inf, sharpness)
     # A large error's long tail needs points of its own.
     sharpness = np.maximum(sharpness, 3 * cover.batch.level_error)
     # So do shortages that are rare and dear.

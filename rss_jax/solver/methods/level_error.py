@@ -16,6 +16,7 @@ from rss_jax.model.batch import Batch
 from rss_jax.model.demand.base import Demand
 from rss_jax.model.demand.level.factor import Points
 from rss_jax.model.demand.level.given import Mixture, at_points, in_units, scalable
+from rss_jax.model.demand.level.recounted import unrounded
 from rss_jax.model.evaluation import figures
 from rss_jax.model.options import Options
 from rss_jax.model.policy import FlatRules, take
@@ -39,7 +40,7 @@ _MOST_LEVELS = 400
 
 def solve_with_level_error(batch: Batch, options: Options) -> Results:
     (net, constant), method = restated(batch), effort_of(options)
-    excess, moments = Excess.for_solving(net, Survey.of(stand_in(net))), batch.demand.moments()
+    excess, moments = Excess.for_solving(net, Survey.of(stand_in(net))), unrounded(batch.demand)
     kept = excess.kept() if excess.any() else net
     usual, widest = _stock(kept, moments[0])
     cover = Cover.of(kept, moments, usual)

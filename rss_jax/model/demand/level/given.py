@@ -7,7 +7,7 @@ import numpy as np
 from rss_jax.model.demand.base import Demand, Pair
 from rss_jax.model.demand.level.factor import Points, draw_factor
 from rss_jax.model.demand.level.pieces import Pieces
-from rss_jax.model.demand.level.recounted import Recounted
+from rss_jax.model.demand.level.recounted import Recounted, unrounded
 from rss_jax.model.demand.parametric import NegativeBinomial, Normal, Poisson
 
 Named = Poisson | Normal | NegativeBinomial
@@ -27,7 +27,7 @@ def given(demand: Scalable, factor: np.ndarray, blur: np.ndarray) -> Demand:
     blur = np.minimum(blur, _MOST_BLUR * factor**2)
     if isinstance(demand, Pieces):
         return demand.given(factor, blur)
-    mean, variance = (demand.mean, demand.sd**2) if isinstance(demand, Normal) else demand.moments()
+    mean, variance = unrounded(demand)
     # Not by the constructor, whose limit on a forecast a rare factor may pass.
     other: Demand = object.__new__(NegativeBinomial if type(demand) is Poisson else type(demand))
     other._set(mean=factor * mean, sd=np.sqrt(factor * variance + blur * mean**2))

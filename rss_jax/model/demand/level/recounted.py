@@ -53,9 +53,14 @@ class Recounted(Demand):
         return self._weights(first, width)
 
 
+def unrounded(demand: Demand) -> Pair:
+    """The mean and the variance that F multiplies. A normal's are those before it is rounded."""
+    return (demand.mean, demand.sd**2) if isinstance(demand, Normal) else demand.moments()
+
+
 def _demand_above(demand: Demand, amounts: np.ndarray) -> np.ndarray:
     """E max(demand - amount, 0), for amounts along a last axis."""
-    mean, variance = (demand.mean, demand.sd**2) if isinstance(demand, Normal) else demand.moments()
+    mean, variance = unrounded(demand)
     # Counts that are tighter than Poisson's are as good as normal in larger units.
     bell = isinstance(demand, Normal) | (variance < mean * (1 - 1e-9)) | (mean == 0)
     above = np.empty(amounts.shape)
