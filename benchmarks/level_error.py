@@ -183,10 +183,11 @@ def warm(problem: rss.Problem, method: str) -> float:
 
 def times(data: Path, items: int, errors: tuple[float, ...] = (0.3, 1)) -> None:
     header("VN2", "Method", "Items", "Seconds", *(f"Times as long at {error}" for error in errors))
-    for table, count in (("items.csv", items), ("items_buyer.csv", items // 4)):
-        batch = Batch.of(vn2(data, table))
-        problem = batch[np.linspace(0, len(batch) - 1, count).astype(int)].problem()
-        for method in METHODS:
+    for method, share in (("auto", 1), ("heuristic", 1), ("optimal", 5)):
+        for table, wanted in (("items.csv", 5 * items), ("items_buyer.csv", items // 5)):
+            batch = Batch.of(vn2(data, table))
+            count = min(wanted // share, len(batch))
+            problem = batch[np.linspace(0, len(batch) - 1, count).astype(int)].problem()
             plain = warm(problem, method)
             ratios = (warm(replace(problem, level_error=e), method) / plain for e in errors)
             row(table, f"`{method}`", count, f"{plain:.2f}", *(f"{x:.1f}" for x in ratios))

@@ -27,7 +27,7 @@ _MOST_LEVELS = 4096
 
 _SETS = 32  # Of paths on the device, for all points together. Each point has two at least.
 _WIDEST_PLAYED = 300  # Units of spread. Beyond that, demand is quicker to draw than to tabulate.
-_SIMULATED_SETS, _RUNS_A_SET = 4, 8192
+_SIMULATED_SETS, _RUNS_A_SET = 8, 8192
 
 
 def mixed_course(batch: Batch, rules: FlatRules) -> Course:
@@ -122,14 +122,15 @@ def _recounted(demand: Demand, unit: np.ndarray, removed: np.ndarray) -> Demand:
 
 def _simulated(item: Batch, rules: FlatRules) -> tuple[Course, np.ndarray]:
     """One item, on independent sets of runs that each spread F evenly."""
-    rng, demand, each = np.random.default_rng(0), scalable(item[0].demand), [0] * _SIMULATED_SETS
-    factors = (spread_factor(item.level_error[0], rng, _RUNS_A_SET) for _ in each)
-    paths = np.array([draw_given(demand, factor, rng).T for factor in factors], float)
-    sets, rules = item[np.array(each)], take(rules, np.array(each))
+    rng, demand = np.random.default_rng(0), scalable(item[0].demand)
+    copies = np.zeros(_SIMULATED_SETS, int)
+    factors = (spread_factor(item.level_error[0], rng, _RUNS_A_SET) for _ in copies)
+    paths = np.array([draw_given(demand, each, rng, evenly=True).T for each in factors], float)
+    sets, rules = item[copies], take(rules, copies)
     course = simulated_course(sets, rules, _RUNS_A_SET, paths=paths)
     values = figures(sets, rules[0], course)
     cost_error, rate_error = (
-        values[name].std(ddof=1, keepdims=True) / np.sqrt(len(each))
+        values[name].std(ddof=1, keepdims=True) / np.sqrt(len(copies))
         for name in ("expected_cost", "fill_rate")
     )
     flows = Flows(*(flow.mean(axis=0, keepdims=True) for flow in course.flows))

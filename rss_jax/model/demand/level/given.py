@@ -9,6 +9,7 @@ from rss_jax.model.demand.level.factor import Points, draw_factor
 from rss_jax.model.demand.level.pieces import Pieces
 from rss_jax.model.demand.level.recounted import Recounted, unrounded
 from rss_jax.model.demand.parametric import NegativeBinomial, Normal, Poisson
+from rss_jax.model.demand.samples import split
 
 Named = Poisson | Normal | NegativeBinomial
 Scalable = Named | Pieces
@@ -60,10 +61,19 @@ def draw_runs(
     return draw_given(scalable(demand), draw_factor(level_error, rng, runs), rng)
 
 
-def draw_given(demand: Scalable, factor: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """One item's demand by run and period, with a run for each factor."""
+def draw_given(
+    demand: Scalable, factor: np.ndarray, rng: np.random.Generator, evenly: bool = False
+) -> np.ndarray:
+    """One item's demand by run and period, with a run for each factor.
+
+    Drawing `evenly` gives each period its fair share of rare spikes. Runs are then not independent.
+    """
     if isinstance(demand, Pieces):
-        return demand.draw_given(rng, factor)
+        levels = rng.random((len(factor), *demand.shape))
+        if evenly:
+            ranks = np.broadcast_to(np.arange(len(factor))[:, None], levels.shape)
+            levels = (rng.permuted(ranks, axis=0) + levels) / len(factor)
+        return split(demand.quantiles_given(factor, levels), rng)
     points = Points(factor[None], factor[None], 0 * factor[None])
     return at_points(demand.rearranged(lambda array: array[None]), points).draw(rng, 1)[0, 0]
 

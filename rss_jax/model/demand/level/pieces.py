@@ -12,7 +12,7 @@ import numpy as np
 
 from rss_jax.model.demand.base import Demand, Pair
 from rss_jax.model.demand.quantiles import Quantiles, split_pieces
-from rss_jax.model.demand.samples import Samples, split
+from rss_jax.model.demand.samples import Samples
 
 MOST_PIECES = 64
 """Each point of F repeats them all, so for the kernels more than this many are merged."""
@@ -107,17 +107,20 @@ class Pieces(Demand):
         )
 
     def draw(self, rng: np.random.Generator, runs: int) -> np.ndarray:
-        raise TypeError("draw from the original, or with draw_given")
+        raise TypeError("pieces are drawn given a factor")
 
-    def draw_given(self, rng: np.random.Generator, factor: np.ndarray) -> np.ndarray:
-        """For one item, a run for each factor."""
+    def quantiles_given(self, factor: np.ndarray, levels: np.ndarray) -> np.ndarray:
+        """One item's amounts at these levels of chance, by run and period. A run has a factor."""
         chance, size, stretch = self._change(factor[:, None])
-        drawn = np.empty(size.shape)
+        places, found = 1 - (1 - levels) / (chance + _TINY), np.empty(size.shape)
         for t, offsets in enumerate(self._offsets):
-            piece = rng.choice(len(offsets), len(factor), p=self.mass[t])
-            drawn[:, t] = offsets[piece] + self.radius[t, piece] * rng.uniform(-1, 1, len(factor))
-        amounts = np.maximum(size + stretch * drawn, 0)
-        return split(np.where(rng.random(size.shape) < chance, amounts, 0), rng)
+            used = self.mass[t] > 0
+            mass, radius = self.mass[t, used], self.radius[t, used]
+            starts = np.cumsum(mass) - mass
+            piece = np.maximum(np.searchsorted(starts, places[:, t], "right") - 1, 0)
+            within = np.clip((places[:, t] - starts[piece]) / mass[piece], 0, 1)
+            found[:, t] = offsets[used][piece] + radius[piece] * (2 * within - 1)
+        return np.where(places >= 0, np.maximum(size + stretch * found, 0), 0)
 
     @property
     def _offsets(self) -> np.ndarray:
