@@ -27,6 +27,8 @@ def calendar_figures(problem: rss.Problem, order_cost: float) -> tuple[float, fl
     cost, bound = solution.suppliers.expected_cost[0], solution.suppliers.lower_bound[0]
     calendars = judges.every_calendar(problem.periods)
     best = judges.best_of_calendars(problem, order_cost, calendars).min()
+    if np.isinf(best):  # No calendar meets every target.
+        return np.nan, np.nan, np.nan, np.nan
     played, error = judges.simulated_cost(problem, solution.policy, order_cost)
     purchases = problem.unit_cost @ problem.demand.mean.sum(axis=1)
     avoidable = best - purchases + problem.unit_cost @ problem.initial_stock
@@ -117,10 +119,11 @@ def calendars(cases: int) -> None:
     for family in judges.FAMILIES:
         sizes = SIZES[family]
         problems = (judges.small_case(k, family, *sizes[k % len(sizes)]) for k in range(cases))
-        excess, net, errors, gaps = np.array([calendar_figures(*case) for case in problems]).T
+        found = np.array([calendar_figures(*case) for case in problems])
+        excess, net, errors, gaps = found[~np.isnan(found[:, 0])].T
         bounds = "" if np.isnan(gaps).all() else f"{np.nanmin(gaps):.2%}, {np.nanmean(gaps):.2%}"
         shares = (f"{share:.2%}" for share in (excess.mean(), excess.max(), net.max()))
-        row(family, cases, *shares, f"{np.abs(errors).max():.1f} at most", bounds)
+        row(family, len(excess), *shares, f"{np.abs(errors).max():.1f} at most", bounds)
 
 
 def orders(cases: int) -> None:
