@@ -23,7 +23,8 @@ _FEWEST_TRIALS = 6
 _ROUNDS = 3  # That share the trials. If some are left, more rounds follow.
 _REPEATS = 3
 _IN_DOUBT = 2e-3  # The share of the cost that the charges must come to, for a repeat.
-_WORTH_ANY_DATE = 3e-3  # The share of the cost that orders between the dates must save.
+# The share of the cost that orders between the dates must save: more, if no finalist will check it.
+_WORTH_ANY_DATE, _SURELY_WORTH_ANY_DATE = 3e-3, 0.015
 _TRIALS_A_FINALIST, _MOST_FINALISTS, _NEAR = 16, 8, 0.03
 
 
@@ -52,6 +53,7 @@ class _Search:
     def __init__(self, pool: Pool, method: str) -> None:
         self.pool, self.stand_ins = pool, StandIns.of(pool)
         self.allowance = np.maximum(_CELLS[method] // (pool.sizes * pool.dates), _FEWEST_TRIALS)
+        self.most_finalists = np.clip(self.allowance // _TRIALS_A_FINALIST, 1, _MOST_FINALISTS)
         self.possible = pool.total(pool.gather(lambda batch: batch.can_review)) > 0
         # With a minimum, not even a required review may order between the dates.
         no_minimum = pool.min_value[pool.supplier, None] == 0
@@ -89,7 +91,7 @@ class _Search:
         """
         pool = self.pool
         free = pool.total(pool.gather(lambda batch: (batch.review_cost == 0).all(axis=1))) > 0
-        hopeful = (free | (self.allowance > _FEWEST_TRIALS)) & (pool.min_value == 0)
+        hopeful = (free | (self.most_finalists > 1)) & (pool.min_value == 0)
         starts = []
         for supplier in np.flatnonzero(hopeful).tolist():
             ranked = self._ranked(supplier)
@@ -97,7 +99,8 @@ class _Search:
             for trial in ranked[:1] + other_today[:1]:
                 offer = Offer(np.ones_like(trial.offer.allowed), trial.implied)
                 starts.append(Trial(supplier, trial.calendar, offer))
-        needed = [(1 - _WORTH_ANY_DATE) * self.best(trial.supplier).cost for trial in starts]
+        saving = np.where(self.most_finalists > 1, _WORTH_ANY_DATE, _SURELY_WORTH_ANY_DATE)
+        needed = [(1 - saving[supplier]) * self.best(supplier).cost for supplier, *_ in starts]
         for trial, cost in zip(self._settled(starts), needed, strict=True):
             if trial.cost < cost:
                 self.trials[trial.supplier][b"any" + trial.calendar.tobytes()] = trial
@@ -109,8 +112,7 @@ class _Search:
         for trial in ranked:
             if trial.cost <= ranked[0].cost + _NEAR * abs(ranked[0].cost):
                 distinct.setdefault((trial.chance > 1e-3).tobytes(), trial)
-        count = np.clip(self.allowance[supplier] // _TRIALS_A_FINALIST, 1, _MOST_FINALISTS)
-        return list(distinct.values())[:count]
+        return list(distinct.values())[: self.most_finalists[supplier]]
 
     def _ranked(self, supplier: int) -> list[Trial]:
         """Of trials that cost the same, the one with the fewest dates is first."""
