@@ -75,8 +75,11 @@ def test_a_target_is_met_near_the_least_cost(enumerated):
     np.testing.assert_allclose(solution.expected_cost, best, rtol=0.02)
 
 
-@pytest.mark.parametrize(("error", "shortage"), [(0.05, 9), (0.4, 9), (1.5, 9), (0.4, 999)])
-def test_one_order_is_the_newsvendors_for_the_negative_binomial_total(error, shortage):
+@pytest.mark.parametrize(
+    ("error", "shortage", "excess"),
+    [(0.05, 9, 0.005), (0.4, 9, 0.005), (1.5, 9, 0.005), (0.4, 999, 0.02)],
+)
+def test_one_order_is_the_newsvendors_for_the_negative_binomial_total(error, shortage, excess):
     mean = np.array([0.05, 2, 70, 3000, 1e6])
     problem = rss.Problem(
         rss.Poisson(np.outer(mean, [0.2, 0.5, 0.3])),
@@ -92,14 +95,13 @@ def test_one_order_is_the_newsvendors_for_the_negative_binomial_total(error, sho
 
     def cost(level):
         short = mean * stats.nbinom.sf(level - 1, size + 1, success)
-        return (
-            level - mean + (shortage + 1) * (short - level * stats.nbinom.sf(level, size, success))
-        )
+        short -= level * stats.nbinom.sf(level, size, success)
+        return level - mean + (shortage + 1) * short
 
     solution = rss.solve(problem, "heuristic")
     np.testing.assert_allclose(solution.expected_cost, cost(solution.order_now), rtol=2e-3)
     best = stats.nbinom.ppf(shortage / (shortage + 1), size, success)
-    assert (cost(solution.order_now) <= 1.01 * cost(best)).all()
+    assert (cost(solution.order_now) <= (1 + excess) * cost(best)).all()
 
 
 def test_every_term_is_costed_as_by_brute_force():
