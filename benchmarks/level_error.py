@@ -126,9 +126,10 @@ def accuracy(items: int, method: str = "auto", runs: int = 100_000) -> None:
 def searched(item: rss.Problem, policy: rss.Policy, paths: np.ndarray) -> rss.Policy:
     """A plain local search on sample paths, from the policy and from every fixed interval."""
     plain, dates = replace(item, level_error=0), np.arange(PERIODS)
+    allowed = item.can_review[0] == 1
 
     def cost(rules: tuple) -> float:
-        review = rules[0] & item.can_review[0]
+        review = rules[0] & allowed
         moved = rss.Policy(review, np.minimum(rules[1], rules[2] - 1), rules[2])
         return rss.simulate(plain, moved, paths=paths).expected_cost[0]
 
@@ -154,7 +155,7 @@ def searched(item: rss.Problem, policy: rss.Policy, paths: np.ndarray) -> rss.Po
     each = [dates == date for date in dates]
     ends = [descend(rules, each) for rules in (own, min(starts, key=lambda end: end[0])[1])]
     review, low, high = min(ends, key=lambda end: end[0])[1]
-    return rss.Policy(review & item.can_review[0], np.minimum(low, high - 1), high)
+    return rss.Policy(review & allowed, np.minimum(low, high - 1), high)
 
 
 def policies(items: int) -> None:
