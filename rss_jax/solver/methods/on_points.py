@@ -17,7 +17,8 @@ from rss_jax.solver.methods.incumbents import Incumbents
 from rss_jax.solver.methods.tuning import tune
 from rss_jax.solver.played import less_lost_demand
 
-# From the heuristic's start and from a review in every period, without sweeps to follow and with.
+# From the heuristic's start and from a review in every period. The second pair is for items whose
+# sweeps make up for fewer passes.
 _PASSES = {"heuristic": ((2, 0), (2, 0)), "auto": ((3, 2), (2, 0)), "optimal": ((4, 3), (4, 3))}
 _LIGHTER = {"heuristic": "heuristic", "auto": "heuristic", "optimal": "auto"}
 _TYPICAL_PASSES = 4
@@ -32,7 +33,7 @@ def solve_on_points(batch: Batch, survey: Survey, smooth: np.ndarray, options: O
     method, hard = effort_of(options), batch.approximate | has_lots(batch)
     swept = hard | {"heuristic": False, "auto": ~smooth, "optimal": True}[method]
     with options.step(0.5, len(batch)) as step:
-        best = _planned(survey, np.array(_PASSES[method], np.int32)[swept.astype(int)], step)
+        best = _planned(survey, np.array(_PASSES[method], np.int32)[np.int32(swept & ~hard)], step)
     true, lowest = best.survey.changed(shortage_cost=batch.shortage_cost), best.grids.lowest
     with options.step(0.5, len(batch)) as step:
         for which, effort in ((hard, method), (swept & ~hard, _LIGHTER[method])):
