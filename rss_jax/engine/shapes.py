@@ -21,7 +21,6 @@ COMPILATION = 8e9
 
 _ROUND = ((256, 17, 16), (32, 1, 1))  # The least levels, rows and periods of a round shape.
 _SNUG = (64, 5, 8)  # Likewise with a level error, whose every point pays for the padding again.
-_TALL = 256  # Levels. With a level error, a grid within this is never padded beyond it.
 _ROUND_TAPS = 2048  # Up to here, a round shape has room for any demand that its levels do.
 _MANY_KINDS, _FEW_ITEMS = 3, 100
 _GENERAL = "general"  # A key of `_used`, which says that the general kernel has been chosen.
@@ -103,8 +102,6 @@ def group(
     needs = np.stack([levels, rows], axis=1)
     sizes, cell = np.unique(needs, axis=0, return_inverse=True)
     owner = _merge(sizes.astype(float), np.bincount(cell, weight))[cell]
-    if survey.points > 1:
-        owner = 2 * owner + (levels > _TALL)
     used = _used.get({}).setdefault((program, survey.dtype), {})
     groups = []
     for label in np.unique(owner):
@@ -149,8 +146,6 @@ def _used_shape(need: _Need, pad_rows: bool, used: dict[Shape, float]) -> Shape 
         rows_fit = shape.rows >= need.rows if pad_rows else shape.rows == need.rows
         fits = rows_fit and shape.levels >= need.levels and shape.periods >= need.periods
         affordable = used[shape] + need.waste(shape) < COMPILATION
-        if need.survey.points > 1:
-            affordable &= shape.levels <= _TALL or need.levels > _TALL
         if fits and affordable and need.taps(shape.levels) <= shape.taps:
             return shape
     return None
