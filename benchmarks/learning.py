@@ -13,11 +13,11 @@ import jax.numpy as jnp
 import numpy as np
 
 import rss_jax as rss
-from benchmarks.backtests import HISTORY, read_vn2
+from benchmarks.backtests.data import VN2_HISTORY, read_vn2
 from benchmarks.paper.machine import describe
 from examples import train
 from examples.train import Data
-from rss_jax.forecasting.smoothing import smoothed
+from rss_jax.forecasting.forecast import forecast
 
 SEEDS = range(5)
 WEEKS = 8
@@ -60,12 +60,12 @@ def synthetic() -> None:
 def vn2(folder: Path) -> None:
     """Windows of eight weeks in stock. Those held out come after all that are trained on."""
     sales, in_stock, _ = read_vn2(folder)
-    seen = np.where(in_stock, sales, np.nan)[:, :HISTORY]
+    seen = np.where(in_stock, sales, np.nan)[:, :VN2_HISTORY]
 
     def windows(dates: range) -> Data:
         parts, offered = [], 0
         for date in dates:
-            mean, ahead = smoothed(seen[:, :date], WEEKS, 52).mean, seen[:, date : date + WEEKS]
+            mean, ahead = forecast(seen[:, :date], WEEKS, 52).mean, seen[:, date : date + WEEKS]
             latest = np.ma.masked_invalid(seen[:, date - 4 : date]).mean(axis=1).filled(0)
             logs = np.log(mean + 0.1), np.log((latest[:, None] + 0.5) / (mean + 0.5))
             features = np.stack([np.ones_like(mean), *logs], axis=-1)
@@ -76,7 +76,7 @@ def vn2(folder: Path) -> None:
         print(f"{len(data.sales):,} of {offered:,} windows have at most {FASTEST} units a week")
         return data
 
-    split = windows(range(61, 118, WEEKS)), windows(range(125, HISTORY, WEEKS))
+    split = windows(range(61, 118, WEEKS)), windows(range(125, VN2_HISTORY, WEEKS))
     for family in ("Poisson", "NegativeBinomial"):
         compare([split] * len(SEEDS), VN2_COSTS | {"backorder_fraction": 0}, family)
 
