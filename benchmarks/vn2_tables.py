@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.backtests import HISTORY, VN2, read_vn2
+from benchmarks.backtests.data import VN2_COSTS, VN2_HISTORY, read_vn2
 
 FIRST_WEEK = "2024-04-15"
 SEASON = 52
@@ -63,11 +63,11 @@ def buyers_terms(weekly: np.ndarray, seed: int = 0) -> pd.DataFrame:
 def tables(data: Path) -> dict[str, pd.DataFrame]:
     """The three tables, by the name of their file."""
     sales, in_stock, state = read_vn2(data)
-    mean, sd = forecast(np.where(in_stock, sales, np.nan)[:, :HISTORY])
+    mean, sd = forecast(np.where(in_stock, sales, np.nan)[:, :VN2_HISTORY])
     items = pd.Index([f"{store}-{product}" for store, product in state.index], name="item")
     weeks = pd.date_range(FIRST_WEEK, periods=SEASON, freq="7D", name="period")
     cells = pd.MultiIndex.from_product([items, weeks])
-    costs = {name: VN2[name] for name in ("holding_cost", "shortage_cost")} | FIXED_COSTS
+    costs = {name: VN2_COSTS[name] for name in ("holding_cost", "shortage_cost")} | FIXED_COSTS
     stock = state["End Inventory"].to_numpy()
     return {
         "forecast.csv": pd.DataFrame({"mean": mean.ravel(), "sd": sd.ravel()}, cells).round(3),

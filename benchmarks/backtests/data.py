@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 VN2_HISTORY = 157  # Weeks before its eight test weeks.
+VN2_COSTS = {"holding_cost": 0.2, "shortage_cost": 1}  # The challenge's.
 NAMES = ("vn2", "carparts", "juice", "pbs")
 
 
@@ -54,7 +55,7 @@ def study(data: Path, name: str, earlier: int = 0) -> Study:
     """`earlier` leaves that many of the last periods out."""
     if name == "vn2":
         sales, in_stock = (each[:, : VN2_HISTORY - earlier] for each in read_vn2(data)[:2])
-        terms = {"order_cost": 4, "review_cost": 0.5, "holding_cost": 0.2, "shortage_cost": 1}
+        terms = {"order_cost": 4, "review_cost": 0.5} | VN2_COSTS
         return Study(sales, in_stock, 26, 52, 26, terms | {"backorder_fraction": 0})
     table = pd.read_csv(data / name / "sales.csv")
     sales = table[[column for column in table if column[0].isdigit()]].to_numpy(float)

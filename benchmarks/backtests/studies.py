@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 import rss_jax as rss
-from benchmarks.backtests.data import VN2_HISTORY, Study, read_vn2
+from benchmarks.backtests.data import VN2_COSTS, VN2_HISTORY, Study, read_vn2
 
 _LEVELS = (None, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99)
 _INTERVALS = (None, 1, 2, 3, 4, 6)
@@ -91,12 +91,11 @@ def challenge(data: Path, method: str) -> None:
         method=method,
         order_cost=0,
         review_cost=0,
-        holding_cost=0.2,
-        shortage_cost=1,
         backorder_fraction=0,
         lead_time=2,
         initial_stock=state["End Inventory"],
         open_orders=due,
+        **VN2_COSTS,
     )
     for rule, replay in result.items():
         weeks = replay.cost.sum(axis=0)
