@@ -224,7 +224,7 @@ class Sources:
         )
         self.findings.mark(
             part.items,
-            error >= 5,
+            error >= 2,
             lambda at: (
                 f"Its level_error of {figure(error[at])} is read as {error[at]:,.0%}. For "
                 f"{figure(error[at])}%, write {figure(error[at] / 100)}."

@@ -147,8 +147,10 @@ def test_a_level_error_as_a_share_or_a_percentage(read, header, cells):
 
 
 def test_a_level_error_in_percent_without_the_sign_is_marked(read):
+    found = read(FORECAST, "item,level_error\n007,5\nB,0.2")
+    assert found.marks == {"007": "Its level_error of 5 is read as 500%. For 5%, write 0.05."}
     found = read(FORECAST, "item,level_error\n007,20\nB,0.2")
-    assert found.marks == {"007": "Its level_error of 20 is read as 2,000%. For 20%, write 0.2."}
+    assert "level_error must be at most 5, but is 20" in found.marks["007"]
 
 
 def test_other_levels_and_errors_are_no_level_error(read):
