@@ -14,7 +14,7 @@ from rss_jax.reference.warehouse import Warehouse
 
 _CATCH_UP = 4  # The periods over which to make up a small debt.
 _MOST_FACTOR = 6  # On the odds of a unit going unmet.
-_HIGH = 0.9
+_RESERVE = 0.25  # A credit that is not spent, since a shortfall is quick to come and slow to mend.
 _RUNS = 2000
 
 
@@ -39,10 +39,8 @@ def steered(problem: Problem, service_debt: ArrayLike = 0) -> Problem:
 
 def aim(promised: np.ndarray, debt: np.ndarray | float) -> np.ndarray:
     """The rate to serve from now on."""
-    room = promised * (1 - promised)
-    # Near 100% little can be made up afterwards, so there a credit is spent slowly.
-    room = np.where(np.less(debt, 0), np.maximum(room, promised - _HIGH), room)
-    push = debt / np.maximum(_CATCH_UP * room, 1e-12)
+    debt = np.where(np.less(debt, 0), np.minimum(debt + _RESERVE, 0), debt)
+    push = debt / np.maximum(_CATCH_UP * promised * (1 - promised), 1e-12)
     factor = np.exp(np.clip(push, -np.log(_MOST_FACTOR), np.log(_MOST_FACTOR)))
     return promised * factor / (promised * factor + (1 - promised))
 
