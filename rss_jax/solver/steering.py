@@ -14,7 +14,7 @@ from rss_jax.reference.warehouse import Warehouse
 
 _CATCH_UP = 4  # The periods over which to make up a small debt.
 _MOST_FACTOR = 6  # On the odds of a unit going unmet.
-_RESERVE = 0.25  # A credit that is not spent, since a shortfall is quick to come and slow to mend.
+_RESERVE = 0.15  # A credit that is not spent, since a shortfall is quick to come and slow to mend.
 _RUNS = 2000
 
 
