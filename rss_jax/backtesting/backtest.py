@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rss_jax.backtesting.results import Backtest, Replay
-from rss_jax.backtesting.rolling import Forecasts, replay
+from rss_jax.backtesting.rolling import ForecastGroup, Forecasts, replay
 from rss_jax.backtesting.settings import HORIZON, RULES, Settings, gaps
 from rss_jax.backtesting.suppliers import Sourcing
 from rss_jax.common.errors import InputError
@@ -68,7 +68,7 @@ def backtest(
     shape, seen = sold.shape[:-1], np.where(_checked_in_stock(in_stock, sold), sold, np.nan)
     if forecast is None:
         season = None if season is None else count("season", season, 1)
-        forecasts = built_in(np.atleast_2d(seen), start, horizon, season)
+        forecasts = _built_in(np.atleast_2d(seen), start, horizon, season)
     elif not callable(forecast):
         raise InputError(
             "forecast must be a function of the history and the horizon, "
@@ -92,10 +92,10 @@ def backtest(
     return Backtest(replays)
 
 
-def built_in(seen: np.ndarray, start: int, horizon: int, season: int | None) -> Forecasts:
+def _built_in(seen: np.ndarray, start: int, horizon: int, season: int | None) -> Forecasts:
     """What `rss-jax forecast` would have written on each date."""
 
-    def made_on(date: int) -> list[tuple[np.ndarray, Demand, np.ndarray]]:
+    def made_on(date: int) -> list[ForecastGroup]:
         made = from_sales(seen[:, : start + date], horizon, season)
         return [(items, demand, made.level_error[items]) for items, demand in made.demands()]
 
@@ -105,7 +105,7 @@ def built_in(seen: np.ndarray, start: int, horizon: int, season: int | None) -> 
 def _from_function(forecast: Forecaster, seen: np.ndarray, start: int, horizon: int) -> Forecasts:
     shape = (*seen.shape[:-1], horizon)
 
-    def made_on(date: int) -> list[tuple[np.ndarray, Demand, np.ndarray]]:
+    def made_on(date: int) -> list[ForecastGroup]:
         # A copy, since a view would lead back to the later sales.
         made = forecast(seen[..., : start + date].copy(), horizon)
         demand, level_error = made if isinstance(made, tuple) and len(made) == 2 else (made, 0)

@@ -18,9 +18,9 @@ from rss_jax.model.batch import Batch
 from rss_jax.model.demand.base import Demand
 from rss_jax.solver.steering import aim, target_for
 
-_Group = tuple[np.ndarray, Demand, np.ndarray]
+ForecastGroup = tuple[np.ndarray, Demand, np.ndarray]
 
-Forecasts = Callable[[int], Iterable[_Group]]
+Forecasts = Callable[[int], Iterable[ForecastGroup]]
 """For a replayed date, counted from 0: groups of items, each with its demand from that date on and
 its level errors. A level error among the terms comes before these."""
 
@@ -60,7 +60,9 @@ def replay(
     return {name: ledger.replay(sales) for name, ledger in ledgers.items()}
 
 
-def _due(ledger: Ledger, date: int, made: list[_Group], deciding: np.ndarray) -> Iterator[Due]:
+def _due(
+    ledger: Ledger, date: int, made: list[ForecastGroup], deciding: np.ndarray
+) -> Iterator[Due]:
     for items, demand, level_error in made:
         if len(among := np.flatnonzero(deciding[items])):
             part = demand.rearranged(itemgetter(among))

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from rss_jax.backtesting.results import Backtest, Replay
-from rss_jax.backtesting.rolling import Forecasts, replay
+from rss_jax.backtesting.rolling import ForecastGroup, Forecasts, replay
 from rss_jax.backtesting.settings import Settings
 from rss_jax.backtesting.suppliers import Sourcing
 from rss_jax.forecasting.forecast import Forecast
@@ -18,11 +18,8 @@ from rss_jax.inputs.sales.replay import Replayed, mark_replay
 from rss_jax.inputs.steps import demand_in_steps, in_units
 from rss_jax.jobs.forecaster import Forecaster
 from rss_jax.model.batch import Batch
-from rss_jax.model.demand.base import Demand
 from rss_jax.model.evaluation import COST_PARTS
 from rss_jax.model.solution import Status
-
-_Group = tuple[np.ndarray, Demand, np.ndarray]
 
 
 class Outcome(NamedTuple):
@@ -123,7 +120,7 @@ def _sales_in_steps(sales: np.ndarray, steps: np.ndarray) -> np.ndarray:
 
 
 def _in_steps(forecasts: Forecasts, steps: np.ndarray) -> Forecasts:
-    def as_of(date: int) -> Iterator[_Group]:
+    def as_of(date: int) -> Iterator[ForecastGroup]:
         for items, demand, level_error in forecasts(date):
             for own in map(np.flatnonzero, (steps[items] == 1, steps[items] != 1)):
                 if len(own):
@@ -151,7 +148,7 @@ def _forecasts(
     among = np.full(len(forecaster.sales.values), -1)
     among[items] = np.arange(len(items))
 
-    def as_of(date: int) -> Iterator[_Group]:
+    def as_of(date: int) -> Iterator[ForecastGroup]:
         measuring = (among >= 0) & (forecaster.own is None)
         for vintage in forecaster.own.latest(start + date) if forecaster.own else ():
             replayed = among[vintage.items] >= 0
