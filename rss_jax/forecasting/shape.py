@@ -21,6 +21,9 @@ _FEWEST_CASES = 200
 _MOST_CASES = 4000  # For the comparison with a negative binomial.
 _FEWEST_UNITS = 5  # Below this size of sale, whole units set the shape.
 _WORTHWHILE = 0.02  # The gain in pinball loss that earns quantiles.
+# Quantiles are judged on the cases that they come from. By chance alone they then gain about 4 over
+# the number of cases, and seldom more than this over it.
+_LUCKY_GAIN = 12
 _HIGH = 2  # A score above this is a peak.
 
 
@@ -55,7 +58,8 @@ def shapes(
         if own.sum() < _FEWEST_CASES or not items.any():
             continue
         found = _shape(scores[own], weight[own])
-        if _gain(scores[own], weight[own], found.quantiles, sd[own] / mean[own]) > _WORTHWHILE:
+        gain = _gain(scores[own], weight[own], found.quantiles, sd[own] / mean[own])
+        if gain > max(_WORTHWHILE, _LUCKY_GAIN / own.sum()):
             level_share = float(np.median(shared[own] / sd[own] ** 2))
             yield items, found._replace(quantiles=_given_level(found.quantiles, level_share))
 

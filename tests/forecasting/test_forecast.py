@@ -119,3 +119,10 @@ def test_intervals_hold_on_steady_sales_and_fail_on_a_surge():
         assert held.observed == pytest.approx(held.expected, abs=0.04)
     sales[:, 33:] *= 3
     assert all(held.observed > held.expected + 0.05 for held in intervals_held(sales))
+
+
+def test_a_lone_items_few_errors_do_not_earn_it_quantiles_by_chance():
+    sales = counts(np.random.default_rng(0), np.full((12, 1, 80), 30), 3)
+    assert all(np.isnan(forecast(each, 1).quantiles).all() for each in sales)
+    sales[0, 0, 20::15] *= 8
+    assert not np.isnan(forecast(sales[0], 1).quantiles).any()
