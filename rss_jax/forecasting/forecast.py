@@ -61,14 +61,16 @@ def forecast(
     if means is not None:
         # The built-in forecast's errors are measured from means that leave the spikes out.
         coming = np.pad(means, ((0, 0), (0, ahead - periods)), "edge") / lift
-        tried[:, -1] = coming[:, : errors.SPAN]
+        tried[:, -1] = _first_span_with_demand(coming, errors.SPAN)
     if past is None or not (earlier := past.dates < known.periods).any():
         found = errors.measured(known, dates, tried)
     else:
-        span, coming, lift = min(past.means.shape[-1], errors.SPAN), coming * lift, np.ones(1)
+        coming, lift = coming * lift, np.ones(1)  # A user's means have the spikes in them.
+        span = min(past.means.shape[-1], errors.SPAN)
         stand_in = errors.measured(known, dates, tried).level_error[:, -1] if span == 1 else None
         dates = np.append(past.dates[earlier], known.periods)
-        tried = np.concatenate([past.means[:, earlier, :span], coming[:, None, :span]], axis=1)
+        todays = _first_span_with_demand(coming, span)
+        tried = np.concatenate([past.means[:, earlier, :span], todays[:, None]], axis=1)
         found = errors.measured(known, dates, tried, stand_in)
 
     centre = coming[:, :periods]
@@ -84,3 +86,10 @@ def forecast(
         quantiles *= ratio(means, mean)[..., None]
         mean = means
     return Forecast(mean, sd, quantiles, found.level_error[:, -1])
+
+
+def _first_span_with_demand(means: np.ndarray, span: int) -> np.ndarray:
+    """The means by which today's errors are judged. Those of a span of zeros would be none."""
+    first = (means > 0).argmax(axis=1)
+    start = np.where(first < span, 0, np.minimum(first, means.shape[1] - span))
+    return np.take_along_axis(means, start[:, None] + np.arange(span), axis=1)

@@ -126,3 +126,15 @@ def test_a_lone_items_few_errors_do_not_earn_it_quantiles_by_chance():
     assert all(np.isnan(forecast(each, 1).quantiles).all() for each in sales)
     sales[0, 0, 20::15] *= 8
     assert not np.isnan(forecast(sales[0], 1).quantiles).any()
+
+
+@pytest.mark.parametrize("ahead", [None, 1, 6])
+def test_means_that_open_with_zeros_have_their_errors_all_the_same(ahead):
+    sales = counts(np.random.default_rng(0), np.full((20, 48), 30), 9)
+    past = ahead and PastMeans(np.arange(0, 48, 6), np.full((20, 8, ahead), 30.0))
+    means = np.full((20, 6), 30.0)
+    now = forecast(sales, 6, means=means, past=past)
+    later = forecast(sales, 14, means=np.pad(means, ((0, 0), (8, 0))), past=past)
+    assert (now.level_error > 0).all()
+    np.testing.assert_allclose(later.level_error, now.level_error)
+    np.testing.assert_allclose(later.sd[:, 8:], now.sd)
