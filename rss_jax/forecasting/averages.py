@@ -15,6 +15,7 @@ def decayed(array: np.ndarray, half_life: float) -> np.ndarray:
 
 
 def ratio(top: np.ndarray, bottom: np.ndarray, otherwise: float = 0) -> np.ndarray:
+    """`top / bottom`, or `otherwise` where the bottom is not above 0."""
     result = np.full(np.broadcast_shapes(np.shape(top), np.shape(bottom)), float(otherwise))
     return np.divide(top, bottom, out=result, where=bottom > 1e-300)
 

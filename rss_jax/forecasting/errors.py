@@ -29,7 +29,7 @@ _LEAST_OWN_SHARE = 0.1  # Of a period's variance, that is not put down to the le
 
 
 class Errors(NamedTuple):
-    """By item and date."""
+    """By item and date. `size` and `share` are as in `History`."""
 
     size: np.ndarray
     share: np.ndarray
@@ -55,9 +55,10 @@ def _first_guess(means: np.ndarray, size: np.ndarray, share: np.ndarray) -> np.n
 def measured(
     history: History, dates: np.ndarray, means: np.ndarray, level_error: np.ndarray | None = None
 ) -> Errors:
-    """For the forecasts `means`, by item, date and period of a span, with NaN where none was made.
+    """The errors to expect of the forecasts `means`, made on these `dates`.
 
-    A span of one period cannot show a level error, so that must then be given, by item.
+    They are by item, date and period of a span, with NaN where none was made. A span of one period
+    cannot show a level error, so that must then be given, by item.
     """
     span = means.shape[-1]
     sales, calm, known = (
@@ -76,9 +77,11 @@ def measured(
         return _regressed(history, dates, means.mean(axis=-1), outcome, weight, span)
 
     def of_periods(among: np.ndarray | bool) -> np.ndarray:
+        """The usual sum of the squared errors, over these periods of each span."""
         return ((guess + (_USUAL_LEVEL_ERROR * means) ** 2) * among).sum(axis=-1)
 
     def of_total(among: np.ndarray | bool) -> np.ndarray:
+        """The usual square of their sum."""
         own, mean = (guess * among).sum(axis=-1), (means * among).sum(axis=-1)
         return own + (_USUAL_LEVEL_ERROR * mean) ** 2
 
@@ -144,6 +147,7 @@ def _by_kind(
     weight: np.ndarray,
     default: np.ndarray,
 ) -> np.ndarray:
+    """The expected outcome of every case, by one regression for each kind of item."""
     expected = np.ones(kinds.shape)
     for kind in KINDS:
         alike = kinds == kind

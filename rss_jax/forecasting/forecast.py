@@ -49,7 +49,7 @@ def forecast(
     means: np.ndarray | None = None,
     past: PastMeans | None = None,
 ) -> Forecast:
-    """`history` is by item and period, with NaN where sales are unknown.
+    """The next `periods` after `history`, which is by item and period, with NaN where unknown.
 
     `means` replaces the built-in means. The errors are those of `past`, or of the built-in means.
     """

@@ -35,6 +35,7 @@ class History:
 
     @classmethod
     def of(cls, history: np.ndarray, ahead: int, season: int | None) -> "History":
+        """From sales with NaN where unknown. The seasonal index runs `ahead` periods further."""
         sales, known = np.nan_to_num(history), ~np.isnan(history) * 1.0
         index = seasonal_index(sales, known, ahead, season or 1)
         sold = (sales > 0) * 1.0
@@ -71,6 +72,11 @@ class History:
     def after(array: np.ndarray, dates: np.ndarray, span: int) -> np.ndarray:
         """By item, date and period: the `span` periods from each date, with 0 past the end."""
         return np.pad(array, ((0, 0), (0, span)))[:, dates[:, None] + np.arange(span)]
+
+
+def in_whole_units(sales: np.ndarray) -> np.ndarray:
+    """By item, whether none of its known sales has decimals."""
+    return ((sales == np.rint(sales)) | np.isnan(sales)).all(axis=1)
 
 
 def _usual_sales(sales: np.ndarray, index: np.ndarray) -> np.ndarray:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rss_jax.forecasting.forecast import Forecast, PastMeans, forecast
+from rss_jax.forecasting.history import in_whole_units
 from rss_jax.model.demand.level.given import draw_runs
 
 _SPANS = (1, 4, 8)
@@ -30,10 +31,12 @@ class Held(NamedTuple):
 def intervals_held(
     history: np.ndarray, season: int | None = None, past: PastMeans | None = None
 ) -> list[Held]:
-    """Each trial forecast sees only the sales before its date. A large catalogue is sampled."""
+    """Forecast on some past dates, and count how often the sales passed the upper limits.
+
+    Each trial forecast sees only the sales before its date. A large catalogue is sampled.
+    """
     rng, unit = np.random.default_rng(0), _units(history)
     items = np.sort(rng.permutation(len(history))[:_MOST_ITEMS])
-    # Demand is drawn in whole units, so decimals are counted in smaller ones.
     sales = history[items] / unit[items, None]
     if past is not None:
         past = PastMeans(past.dates, past.means[items] / unit[items, None, None])
@@ -57,9 +60,9 @@ def intervals_held(
 
 
 def _units(history: np.ndarray) -> np.ndarray:
-    sales = np.nan_to_num(history)
-    whole = (sales == np.rint(sales)).all(axis=1)
-    return np.where(whole, 1, sales.max(axis=1, initial=0) / 1000)
+    """By item, what to count in. Demand is drawn in whole units, so decimals need small ones."""
+    largest = np.nan_to_num(history).max(axis=1, initial=0)
+    return np.where(in_whole_units(history), 1, largest / 1000)
 
 
 def _trials(
@@ -84,7 +87,7 @@ def _trials(
 
 
 def _drawn(made: Forecast, rng: np.random.Generator) -> np.ndarray:
-    """By item, run and period."""
+    """Demand drawn from the forecast, by item, run and period."""
     runs = np.empty((len(made.mean), _RUNS, made.mean.shape[1]))
     for items, demand in made.demands():
         for row, item in enumerate(items):

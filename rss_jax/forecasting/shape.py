@@ -12,7 +12,7 @@ import numpy as np
 from rss_jax.common.imports import special
 from rss_jax.forecasting.averages import ratio
 from rss_jax.forecasting.errors import Errors
-from rss_jax.forecasting.history import KINDS, STEADY, History
+from rss_jax.forecasting.history import KINDS, STEADY, History, in_whole_units
 
 LEVELS = np.array([0.01, 0.1, 0.3, 0.5, 0.7, 0.8, 0.9, 0.95, 0.98, 0.99, 0.995, 0.999])
 
@@ -45,8 +45,8 @@ def shapes(
     )
     shared = (errors.level_error[..., None] * mean) ** 2
     sd = np.sqrt(errors.variance(mean) + shared)
-    whole = (history.sales == np.rint(history.sales)).all(axis=1, keepdims=True)
-    kinds = np.where(whole & (errors.size < _FEWEST_UNITS), -1, history.kind[:, dates])
+    few_units = in_whole_units(history.sales)[:, None] & (errors.size < _FEWEST_UNITS)
+    kinds = np.where(few_units, -1, history.kind[:, dates])
     cases = (kinds >= STEADY)[..., None] & (known > 0) & (sd > 0)
     scores = ratio(sales - mean, sd)
     # Each case counts by its spread, as the units short or left over do.
@@ -75,6 +75,7 @@ def _as_events(cases: np.ndarray, high: np.ndarray) -> np.ndarray:
 
 
 def _shape(scores: np.ndarray, weight: np.ndarray) -> Shape:
+    """The weighted quantiles, and the moments without what lies beyond the last of them."""
     order = np.argsort(scores)
     below = np.cumsum(weight[order])
     quantiles = scores[order][np.searchsorted(below, LEVELS * below[-1])]
