@@ -95,7 +95,7 @@ def run(arguments: argparse.Namespace, bar: Bar) -> int:
     plan = replayed(sales, arguments.start, defaults, tables.pop("items", None), **tables)
     if forecaster.own is not None:
         require_forecasts(plan, forecaster.own)
-    for note in (*sales.findings.notes, *of_backtest(forecaster)):
+    for note in (*sales.findings.notes, *of_backtest(forecaster, settings.horizon)):
         say(note)
     plan = screened(plan, settings)
     if "ledger" in given:

@@ -17,10 +17,15 @@ _UNTRIED_TRUST = 0.5, 0.2  # In the catalogue's pattern and the item's, before a
 _TRIAL_PERIODS = 12  # The weight of such a default, or of the catalogue's trust against an item's.
 
 
+def shows_season(past: int, ahead: int, season: int) -> bool:
+    """Whether so many `past` periods give a pattern to any of those `ahead`."""
+    return season > 1 and past >= season // 2 and past + ahead > season
+
+
 def seasonal_index(sales: np.ndarray, known: np.ndarray, ahead: int, season: int) -> np.ndarray:
     """By item, for the history and `ahead` periods more."""
     past = sales.shape[1]
-    if season < 2 or past < season // 2:
+    if not shows_season(past, ahead, season):
         return np.ones((len(sales), past + ahead))
     window = np.ones(season // 2 * 2 + 1)
     window[[0, -1]] = 1 if season % 2 else 0.5

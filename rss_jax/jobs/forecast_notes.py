@@ -6,6 +6,7 @@ import numpy as np
 
 from rss_jax.common.wording import counted, quoted
 from rss_jax.forecasting.intervals import Held
+from rss_jax.forecasting.seasons import shows_season
 from rss_jax.inputs.sales.history import ENDS_EARLY
 from rss_jax.inputs.steps import decimals
 from rss_jax.jobs.forecaster import Forecaster
@@ -25,7 +26,7 @@ def explain(forecaster: Forecaster, labels: list[str], first: int) -> np.ndarray
     notes, today = sales.findings.notes, len(sales.periods)
     if terms := list(sales.layout.terms):
         notes.append(f"Not copied from {sales.table.name}: {quoted(terms)}. Give them to solve.")
-    notes.append(_source(forecaster, today))
+    notes.append(_source(forecaster, len(labels) - today))
     if first > today:
         notes.append(
             f"The forecast starts at {labels[first]}, as yours does, and not at {labels[today]}, "
@@ -43,11 +44,10 @@ def explain(forecaster: Forecaster, labels: list[str], first: int) -> np.ndarray
     return _explain_history(forecaster, has_own)
 
 
-def of_backtest(forecaster: Forecaster) -> list[str]:
+def of_backtest(forecaster: Forecaster, horizon: int) -> list[str]:
     """Where a backtest's forecasts come from."""
-    today = len(forecaster.sales.periods)
     if forecaster.own is None:
-        return [_source(forecaster, today)]
+        return [_source(forecaster, horizon - 1)]  # The last is made a period before the end.
     notes = ["Where a forecast ends within the look-ahead, its last period is repeated."]
     if any(vintage.bare.any() for vintage in forecaster.own.latest()):
         notes.append(
@@ -57,13 +57,17 @@ def of_backtest(forecaster: Forecaster) -> list[str]:
     return notes
 
 
-def _source(forecaster: Forecaster, date: int) -> str:
-    """Where the means and their errors come from."""
-    season, own = forecaster.season, forecaster.own
-    pattern = f"a season of {season} periods" if season and season > 1 else "no season"
-    if own is None:
+def _source(forecaster: Forecaster, ahead: int) -> str:
+    """Where the means and their errors come from, up to `ahead` periods after the sales."""
+    season, today = forecaster.season or 1, len(forecaster.sales.periods)
+    pattern = "no season"
+    if shows_season(today, ahead, season):
+        pattern = f"a season of {season} periods"
+    elif season > 1:
+        pattern += f", since the sales are too short to show one of {season} periods"
+    if forecaster.own is None:
         return f"Forecast: each item's smoothed sales, with {pattern}."
-    if forecaster.past(date) is not None:
+    if forecaster.past(today) is not None:
         return "Forecast: your means, with their errors measured on your past forecasts."
     return (
         f"Forecast: your means, with the errors of the built-in forecast, which has {pattern}. To "

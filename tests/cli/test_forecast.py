@@ -379,3 +379,11 @@ def test_the_command_says_how_its_intervals_held_and_does_not_import_jax():
     assert re.search(r"4 periods +95% +[\d.]+% +[\d.]+% +\d+\n", said)
     assert " numpy." in said
     assert " jax." not in said
+
+
+@pytest.mark.parametrize(("periods", "seasonal"), [(22, False), (23, True)])
+def test_the_note_names_a_season_only_if_the_sales_reach_back_to_it(periods, seasonal, capsys):
+    wide("sales.csv", SALES)
+    assert run(f"--periods={periods}") == 0
+    assert ("with a season of 52 periods" in capsys.readouterr().err) == seasonal
+    assert (len(set(column("mean", "007")[13:])) > 1) == seasonal
