@@ -1,7 +1,7 @@
 """`backtest`: its arguments, and what its forecast is allowed to see."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from rss_jax.backtesting.suppliers import Sourcing
 from rss_jax.common.errors import InputError
 from rss_jax.forecasting.forecast import forecast as from_sales
 from rss_jax.model.batch import Batch
-from rss_jax.model.checks import count, numbers, require, require_range, require_whole
+from rss_jax.model.checks import count, fits, numbers, require, require_range, require_whole
 from rss_jax.model.demand.base import Demand
 from rss_jax.model.demand.parametric import Poisson
 from rss_jax.model.options import Options
@@ -23,13 +23,13 @@ from rss_jax.model.solution import Status, warn_of_failures
 from rss_jax.model.suppliers import Suppliers
 from rss_jax.solver.suppliers.requirements import checked_suppliers
 
-Forecaster = Callable[[np.ndarray, int], Demand | tuple[Demand, ArrayLike]]
+ForecastFunction = Callable[[np.ndarray, int], Demand | tuple[Demand, ArrayLike]]
 
 
 def backtest(
     sales: ArrayLike,
     start: int,
-    forecast: Forecaster | None = None,
+    forecast: ForecastFunction | None = None,
     *,
     horizon: int = HORIZON,
     season: int | None = None,
@@ -51,6 +51,7 @@ def backtest(
     On each date `forecast(history, horizon)` gets the sales before that date, NaN where `in_stock`
     is false, and returns the demand of the next `horizon` periods, or a pair of that and the level
     error. The default is `rss-jax forecast`'s, with a season of `season` periods if that is given.
+    A `level_error` among the terms replaces the forecast's, and 0 turns it off.
     With `steer`, each plan's `fill_rate` is `steered` by what has been delivered so far.
 
     The rules are "rss", "eoq" (safety stock with the economic order quantity) and "interval" (order
@@ -66,22 +67,14 @@ def backtest(
     progress = Options.checked(method, progress=progress).progress
     sold = _checked_sales(sales, start)
     shape, seen = sold.shape[:-1], np.where(_checked_in_stock(in_stock, sold), sold, np.nan)
-    if forecast is None:
-        season = None if season is None else count("season", season, 1)
-        forecasts = _built_in(np.atleast_2d(seen), start, horizon, season)
-    elif not callable(forecast):
-        raise InputError(
-            "forecast must be a function of the history and the horizon, "
-            f"but is of type {type(forecast).__name__}"
-        )
-    elif season is not None:
-        raise InputError("season applies only to the default forecast")
-    else:
-        forecasts = _from_function(forecast, seen, start, horizon)
+    forecasts = _forecasts(forecast, seen, start, horizon, season)
     batch = Batch.of(_problem(sold[..., start:].shape, terms))
     settings.require_terms(batch, shape)
     sourcing = None if suppliers is None else Sourcing(*checked_suppliers(suppliers, batch, shape))
-    replays = replay(batch, np.atleast_2d(sold)[:, start:], forecasts, settings, progress, sourcing)
+    if "level_error" not in terms:
+        batch = replace(batch, level_error=np.full(len(batch), np.nan))
+    replayed, steps = np.atleast_2d(sold)[:, start:], np.ones(len(batch))
+    replays = replay(batch, replayed, forecasts, settings, progress, sourcing, steps)
     failed = np.isnan([each.total_cost for each in replays.values()]).any(axis=0)
     warn_of_failures(np.where(failed, Status.TOO_LARGE, Status.SOLVED), shape)
     if not shape:
@@ -90,6 +83,26 @@ def backtest(
             for name, each in replays.items()
         }
     return Backtest(replays)
+
+
+def _forecasts(
+    forecast: ForecastFunction | None,
+    seen: np.ndarray,
+    start: int,
+    horizon: int,
+    season: int | None,
+) -> Forecasts:
+    if forecast is None:
+        season = None if season is None else count("season", season, 1)
+        return _built_in(np.atleast_2d(seen), start, horizon, season)
+    if not callable(forecast):
+        raise InputError(
+            "forecast must be a function of the history and the horizon, "
+            f"but is of type {type(forecast).__name__}"
+        )
+    if season is not None:
+        raise InputError("season applies only to the default forecast")
+    return _from_function(forecast, seen, start, horizon)
 
 
 def _built_in(seen: np.ndarray, start: int, horizon: int, season: int | None) -> Forecasts:
@@ -102,7 +115,9 @@ def _built_in(seen: np.ndarray, start: int, horizon: int, season: int | None) ->
     return made_on
 
 
-def _from_function(forecast: Forecaster, seen: np.ndarray, start: int, horizon: int) -> Forecasts:
+def _from_function(
+    forecast: ForecastFunction, seen: np.ndarray, start: int, horizon: int
+) -> Forecasts:
     shape = (*seen.shape[:-1], horizon)
 
     def made_on(date: int) -> list[ForecastGroup]:
@@ -115,11 +130,21 @@ def _from_function(forecast: Forecaster, seen: np.ndarray, start: int, horizon: 
                 f"forecast must return a distribution such as Poisson(mean) of shape {shape}, but "
                 f"for period {start + date} it returned {type(demand).__name__}{found}"
             )
-        costless = dict.fromkeys(("order_cost", "review_cost", "holding_cost", "shortage_cost"), 0)
-        batch = Batch.of(Problem(demand, level_error=level_error, **costless))
-        return [(np.arange(len(batch)), batch.demand, batch.level_error)]
+        errors, demand = _checked_level_error(level_error, shape[:-1]), demand.checked()
+        flat = demand if seen.ndim == 2 else demand.cells(np.newaxis)
+        return [(np.arange(len(errors)), flat, errors)]
 
     return made_on
+
+
+def _checked_level_error(level_error: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:
+    """Flat, with one for each item of a batch of this shape."""
+    name = "the forecast's level error"
+    errors = numbers(name, level_error)
+    if errors.ndim and not fits(errors.shape, shape):
+        raise InputError(f"{name} must be a scalar or one an item, but has shape {errors.shape}")
+    require_range(name, errors, errors.ndim, high=TERMS["level_error"].high)
+    return np.broadcast_to(errors, shape).ravel()
 
 
 def _checked_sales(sales: ArrayLike, start: int) -> np.ndarray:
@@ -150,6 +175,7 @@ def _checked_in_stock(in_stock: ArrayLike | None, sold: np.ndarray) -> np.ndarra
 
 
 def _problem(shape: tuple[int, ...], terms: dict[str, Any]) -> Problem:
+    """The checked terms, with a demand of none in its place."""
     known = [field.name for field in fields(Problem)[1:]]
     if unknown := [name for name in terms if name not in known]:
         raise InputError(f"backtest has no argument {unknown[0]!r}. Terms are {', '.join(known)}.")

@@ -12,10 +12,11 @@ from rss_jax.model.problem import TERMS
 
 
 class Ledger:
-    """`terms` covers the replayed periods. Its demand is not used."""
+    """`terms` and `sales` cover the replayed periods, and are as for `rolling.replay`."""
 
-    def __init__(self, terms: Batch, horizon: int) -> None:
+    def __init__(self, terms: Batch, sales: np.ndarray, horizon: int) -> None:
         self.terms, self.horizon = terms, horizon
+        self.on_sale, self.wanted = ~np.isnan(sales), np.nan_to_num(sales).astype(np.int64)
         items, periods = len(terms), terms.periods
         self.level = terms.initial_stock.copy()  # less the backlog
         self.due = np.pad(terms.open_orders, ((0, 0), (0, horizon)))
@@ -24,13 +25,15 @@ class Ledger:
         self.begun, self.failed = np.zeros((2, items), bool)
         self.review = np.zeros((items, periods), bool)
         self.order, self.stock, self.shortage, self.unmet = np.zeros((4, items, periods), np.int64)
-        self.promised = 0  # The demand so far that came under a fill rate.
-        self.overdue = 0.0  # The units of it that went unmet, less those that were allowed to.
+
+    def playing(self, date: int) -> np.ndarray:
+        """Items that are on sale on this date, and have not failed."""
+        return self.on_sale[:, date] & ~self.failed
 
     def deciding(self, date: int) -> np.ndarray:
         """Items whose stock is seen on this date: at their start, and then only at a review."""
         planned = (self.next_review <= date) & self.terms.can_review[:, date]
-        return ~self.failed & (~self.begun | planned | self.terms.must_review[:, date])
+        return self.playing(date) & (~self.begun | planned | self.terms.must_review[:, date])
 
     def ahead(self, date: int, items: np.ndarray, demand: Demand, level_error: np.ndarray) -> Batch:
         """The problem of these items as it stands on this date. Costs stay at their last values."""
@@ -42,7 +45,7 @@ class Ledger:
         return replace(
             terms,
             demand=demand,
-            level_error=np.where(terms.level_error > 0, terms.level_error, level_error),
+            level_error=np.where(np.isnan(terms.level_error), level_error, terms.level_error),
             initial_stock=self.level[items],
             open_orders=self.due[items, window],
             can_review=can,
@@ -51,14 +54,15 @@ class Ledger:
         )
 
     def place(self, date: int, items: np.ndarray, decision: Decision) -> None:
+        """Enter these items' reviews and orders, and when each is next to be seen."""
         self.begun[items], self.failed[items] = True, np.isnan(decision.order)
         self.review[items, date], self.next_review[items] = decision.review, date + decision.wait
         self.order[items, date] = np.nan_to_num(decision.order)
         self.due[items, date + self.terms.lead_time[items]] += self.order[items, date]
 
-    def play(self, date: int, sales: np.ndarray, luck: np.ndarray) -> None:
-        """`sales` is NaN where an item is not on sale. `luck` rounds a fractional backlog."""
-        active, wanted = ~np.isnan(sales), np.nan_to_num(sales).astype(np.int64)
+    def play(self, date: int, luck: np.ndarray) -> None:
+        """Take in deliveries and serve the sales. Uniform `luck` rounds a fractional backlog."""
+        active, wanted = self.on_sale[:, date], self.wanted[:, date]
         opening = self.level + self.due[:, date]
         left, short = np.maximum(opening - wanted, 0), np.maximum(wanted - opening, 0)
         kept = self.terms.backorder_fraction * short
@@ -66,18 +70,23 @@ class Ledger:
         self.level = np.where(active, left - backlog, opening)
         self.stock[:, date], self.shortage[:, date] = left * active, short * active
         self.unmet[:, date] = np.minimum(short, wanted)
+
+    def service_debt(self, date: int, steps: np.ndarray) -> float:
+        """The fill rate promised less that delivered, over all items, times the periods so far.
+
+        Items are weighted by their demand in the user's unit, of which they count `steps`.
+        """
         under = self.terms.has_target & ~self.failed
-        allowed = (1 - self.terms.fill_rate) * wanted
-        self.promised += wanted[under].sum()
-        self.overdue += (self.unmet[:, date] - allowed)[under].sum()
+        wanted, unmet = (
+            (x[:, :date].sum(axis=1) * steps)[under] for x in (self.wanted, self.unmet)
+        )
+        allowed = (1 - self.terms.fill_rate[under]) @ wanted
+        return (unmet.sum() - allowed) * date / wanted.sum() if wanted.any() else 0
 
-    def service_debt(self, date: int) -> float:
-        """The fill rate promised less that delivered, over all items, times the periods so far."""
-        return self.overdue * date / max(self.promised, 1)
-
-    def replay(self, sales: np.ndarray) -> Replay:
-        terms, active = self.terms.present_value(), ~np.isnan(sales)
-        salvage, owed = self._ending(active)
+    def replay(self, shared_cost: np.ndarray | float) -> Replay:
+        """What it all cost. An order also pays `shared_cost`, its part of its supplier's."""
+        terms = replace(self.terms, order_cost=self.terms.order_cost + shared_cost).present_value()
+        salvage, owed = self._ending()
         parts = {
             "order_cost": terms.order_cost * (self.order > 0),
             "review_cost": terms.review_cost * self.review,
@@ -85,7 +94,7 @@ class Ledger:
             "shortage_cost": terms.shortage_cost * self.shortage,
             "unit_cost": terms.unit_cost * self.order + owed,
         }
-        known, demand = np.where(self.failed, np.nan, 1), np.nansum(sales, axis=1)
+        known, demand = np.where(self.failed, np.nan, 1), self.wanted.sum(axis=1, dtype=float)
         return Replay(
             cost=(sum(parts.values()) - salvage) * known[:, None],
             review=self.review,
@@ -99,10 +108,10 @@ class Ledger:
             **{name: part.sum(axis=1) * known for name, part in parts.items()},
         )
 
-    def _ending(self, active: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _ending(self) -> tuple[np.ndarray, np.ndarray]:
         """The credit for what is left and the price of the backlog, in each item's last period."""
         terms, dates = self.terms, np.arange(self.terms.periods)
-        last = active & ~np.pad(active[:, 1:], ((0, 0), (0, 1)))
+        last = self.on_sale & ~np.pad(self.on_sale[:, 1:], ((0, 0), (0, 1)))
         weight = last * terms.discount[:, None] ** (dates + 1)
         price = (weight * terms.unit_cost).sum(axis=1, keepdims=True) * terms.ongoing[:, None]
         late = dates + terms.lead_time[:, None] > last.argmax(axis=1)[:, None]

@@ -22,7 +22,7 @@ ForecastGroup = tuple[np.ndarray, Demand, np.ndarray]
 
 Forecasts = Callable[[int], Iterable[ForecastGroup]]
 """For a replayed date, counted from 0: groups of items, each with its demand from that date on and
-its level errors. A level error among the terms comes before these."""
+its level errors."""
 
 
 def replay(
@@ -31,45 +31,57 @@ def replay(
     forecasts: Forecasts,
     settings: Settings,
     progress: Callable[[int], object],
-    sourcing: Sourcing | None = None,
+    sourcing: Sourcing | None,
+    steps: np.ndarray,
 ) -> dict[str, Replay]:
-    """`terms` and `sales` cover the replayed periods. An item is left alone where sales are NaN."""
-    ledgers = {name: Ledger(terms, settings.horizon) for name in settings.rules}
+    """Play every rule. `terms` and `sales` cover the replayed periods, in each item's `steps`.
+
+    An item is left alone where its sales are NaN. The demand of `terms` is not used. Their level
+    error replaces the forecast's, even if it is 0, and is NaN where the user gave none.
+    """
+    ledgers = {name: Ledger(terms, sales, settings.horizon) for name in settings.rules}
     planner = _Planner(settings, sourcing, np.full(len(terms), settings.interval or 0))
     rng = np.random.default_rng(0)
     with reusing_shapes():
-        for date, sold in enumerate(sales.T):
+        for date in range(terms.periods):
             made = list(forecasts(date))
             for name, ledger in ledgers.items():
-                deciding = ledger.deciding(date) & ~np.isnan(sold)
+                deciding = ledger.deciding(date)
                 if sourcing and name == "rss":
-                    able = terms.can_review[:, date] & ~ledger.failed & ~np.isnan(sold)
+                    able = terms.can_review[:, date] & ledger.playing(date)
                     deciding |= sourcing.with_fellows(deciding) & able
                 if due := list(_due(ledger, date, made, deciding)):
-                    decisions = planner.decide(name, date, due, ledger.service_debt(date))
+                    decisions = planner.decide(name, date, due, ledger.service_debt(date, steps))
                     for (items, _), decision in zip(due, decisions, strict=True):
                         ledger.place(date, items, decision)
             luck = rng.random(len(terms))
             for ledger in ledgers.values():
-                ledger.play(date, sold, luck)
+                ledger.play(date, luck)
             progress(1)
-    if sourcing:
-        for ledger in ledgers.values():
-            shares = sourcing.shares(ledger.order)
-            ledger.terms = replace(terms, order_cost=terms.order_cost + shares)
-    return {name: ledger.replay(sales) for name, ledger in ledgers.items()}
+    return {
+        name: ledger.replay(sourcing.shares(ledger.order) if sourcing else 0)
+        for name, ledger in ledgers.items()
+    }
 
 
 def _due(
     ledger: Ledger, date: int, made: list[ForecastGroup], deciding: np.ndarray
 ) -> Iterator[Due]:
+    """The items that are `deciding`, in the groups of the forecast that was `made` on this date."""
     for items, demand, level_error in made:
         if len(among := np.flatnonzero(deciding[items])):
             part = demand.rearranged(itemgetter(among))
             yield Due(items[among], ledger.ahead(date, items[among], part, level_error[among]))
 
 
+def _steered(due: Due, service_debt: float) -> Due:
+    targets = target_for(due.ahead, aim(due.ahead.fill_rate, service_debt))
+    return Due(due.items, replace(due.ahead, fill_rate=targets))
+
+
 class _Planner(NamedTuple):
+    """Applies each rule, by its name, to the items that are due."""
+
     settings: Settings
     sourcing: Sourcing | None
     intervals: np.ndarray  # by item, and 0 until its first date
@@ -77,10 +89,7 @@ class _Planner(NamedTuple):
     def decide(self, rule: str, date: int, due: list[Due], service_debt: float) -> list[Decision]:
         settings, sourcing = self.settings, self.sourcing
         if rule in PLANNED:
-            debt = service_debt if settings.steer else 0
-            due = [
-                Due(k, replace(x, fill_rate=target_for(x, aim(x.fill_rate, debt)))) for k, x in due
-            ]
+            due = [_steered(each, service_debt if settings.steer else 0) for each in due]
         if sourcing and rule == "rss":
             return sourcing.together(due, settings.method)
         if rule == "interval":

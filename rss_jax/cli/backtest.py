@@ -102,7 +102,7 @@ def run(arguments: argparse.Namespace, bar: Bar) -> int:
         check_rows(arguments.ledger, sales.values[:, plan.start :].size * len(settings.rules))
 
     progress = bar.solving(len(sales.periods) - plan.start, "periods")
-    outcome = replay_tables(plan, forecaster, settings, "level_error" in given, progress)
+    outcome = replay_tables(plan, forecaster, settings, progress)
     bar.begin("writing")
     results = zip(destinations, (outcome.summary, outcome.ledger), strict=False)
     write_tables({name: table() for name, table in results}, before_streams=bar.close)

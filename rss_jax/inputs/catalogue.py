@@ -61,6 +61,7 @@ class Catalogue:
     `ids` and `labels` (of periods) have the types that the user gave, and `keys.ids` is text.
     The problems count each item in its `steps` of the user's unit, which are 1 unless it has
     decimals. The `caveats` are remarks that depend on what an item comes to order.
+    An item `has_level_error` if a cell or the flag gives it one, even of 0.
     There is `purchasing` only if suppliers, a budget or purchase orders were asked for.
     """
 
@@ -72,6 +73,7 @@ class Catalogue:
     horizon: Horizon
     steps: np.ndarray
     caveats: list[Caveat]
+    has_level_error: np.ndarray
     purchasing: Purchasing | None = None
 
     @property
@@ -214,13 +216,14 @@ def build_catalogue(
     if parts is None:
         parts = demands(read, reading.distribution, findings)
     problems, steps, of_steps = posed(parts, sources, sales)
-    if reading.distribution is None and "level_error" not in {*read.terms, *own.terms, *flags}:
+    has_error = sources.has_own("level_error") | ("level_error" in flags)
+    if reading.distribution is None and not has_error.any():
         note_narrow_poisson([part for part, _ in problems], findings.notes)
     groups = [Group(part.items, read.schedule.periods[part.cells], each) for part, each in problems]
     findings.note_repairs()
     caveats = [*own.caveats, *(supplied.caveats if supplied else []), *of_steps]
     catalogue = Catalogue(
-        keys, read.ids, read.labels, groups, findings, horizon, steps, caveats, buying
+        keys, read.ids, read.labels, groups, findings, horizon, steps, caveats, has_error, buying
     )
     if valued and sales is None and (later := np.flatnonzero(catalogue.starts())).size:
         findings.notes.append(

@@ -47,7 +47,10 @@ def posed(
                 waiting += [part.of(np.flatnonzero(each)) for each in (~whole, whole)]
                 continue
             problem = _problem(part, terms, own)
-            if debt is not None:
+            if debt is not None and sales is not None:
+                unused = "Its service_debt is not used: a backtest keeps its own account."
+                findings.mark(part.items, np.nan_to_num(debt) != 0, unused)
+            elif debt is not None:
                 problem = _steered(part, problem, debt, findings)
         except InputError as error:
             _fail(part, error, sources, steps)

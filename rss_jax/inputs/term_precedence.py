@@ -61,7 +61,7 @@ class Sources:
             if name in self.by_item:
                 empty &= np.isnan(self.by_item[name].values)[plan.items]
             if rival:
-                replaced = self._has_own(rival) | (rival in self.defaults) & ~self._has_own(name)
+                replaced = self.has_own(rival) | (rival in self.defaults) & ~self.has_own(name)
                 empty &= ~replaced[plan.items]
             lacking = len(np.unique(plan.items[empty]))
             if name in self.defaults:
@@ -105,7 +105,7 @@ class Sources:
                 "order might be counted twice. Give one or the other."
             )
 
-    def _has_own(self, name: str) -> np.ndarray:
+    def has_own(self, name: str) -> np.ndarray:
         """For each item, whether a cell of either table gives it this term."""
         plan = self.forecast.schedule
         own = np.zeros(len(plan.starts), bool)
@@ -151,7 +151,7 @@ class Sources:
             fallback = self.defaults.get(name)
         values = np.full(len(part.items), np.nan if fallback is None else fallback, float)
         if name in RIVALS:
-            values[self._has_own(RIVALS[name])[part.items]] = np.nan
+            values[self.has_own(RIVALS[name])[part.items]] = np.nan
         if name in self.by_item:
             own = self.by_item[name].values[part.items]
             values = np.where(np.isnan(own), values, own)

@@ -83,19 +83,18 @@ def replay_tables(
     plan: Replayed,
     forecaster: Forecaster,
     settings: Settings,
-    has_level_error: bool,
     progress: Callable[[int], object],
 ) -> Outcome:
-    """If every item `has_level_error` from the user, a 0 is meant, and none is measured."""
+    """Replay the items that have not failed, and add what that finds to their messages."""
     sales, start, catalogue = plan
     (group,) = catalogue.groups  # All have the same periods, and no demand of their own.
     items, terms, steps = group.items, Batch.of(group.problem), catalogue.steps[group.items]
-    stated = np.where((terms.level_error > 0) | has_level_error, terms.level_error, np.nan)
-    terms = replace(terms, level_error=np.zeros(len(items)))
-    forecasts = _forecasts(forecaster, items, start, settings.horizon, stated)
+    stated = np.where(catalogue.has_level_error[items], terms.level_error, np.nan)
+    terms = replace(terms, level_error=stated)
+    forecasts = _in_steps(_forecasts(forecaster, items, start, settings.horizon), steps)
     sold = _sales_in_steps(sales.values[items, start:], steps)
     sourcing = _sourcing(catalogue, items, terms)
-    replays = replay(terms, sold, _in_steps(forecasts, steps), settings, progress, sourcing)
+    replays = replay(terms, sold, forecasts, settings, progress, sourcing, steps)
     for each in replays.values():
         mark_replay(catalogue, items, terms, sold, each)
     result = Backtest({rule: _in_units(each, steps) for rule, each in replays.items()})
@@ -120,6 +119,8 @@ def _sales_in_steps(sales: np.ndarray, steps: np.ndarray) -> np.ndarray:
 
 
 def _in_steps(forecasts: Forecasts, steps: np.ndarray) -> Forecasts:
+    """The same forecasts, with the items that have decimals apart and counted in their steps."""
+
     def as_of(date: int) -> Iterator[ForecastGroup]:
         for items, demand, level_error in forecasts(date):
             for own in map(np.flatnonzero, (steps[items] == 1, steps[items] != 1)):
@@ -138,10 +139,8 @@ def _in_units(replayed: Replay, steps: np.ndarray) -> Replay:
     return replace(replayed, **{name: in_units(getattr(replayed, name), steps) for name in names})
 
 
-def _forecasts(
-    forecaster: Forecaster, items: np.ndarray, start: int, horizon: int, stated: np.ndarray
-) -> Forecasts:
-    """For these items. A level error is the table's, else the one `stated`, else that measured.
+def _forecasts(forecaster: Forecaster, items: np.ndarray, start: int, horizon: int) -> Forecasts:
+    """For these items: a user's forecast that has a spread, and else one with measured errors.
 
     Items that are not replayed still have their part in the catalogue's pattern and errors.
     """
@@ -155,17 +154,11 @@ def _forecasts(
             measuring[vintage.items] = replayed & vintage.bare
             if (kept := replayed & ~vintage.bare).any():
                 own = vintage.of(kept).over(start + date, horizon)
-                at = among[own.items]
-                yield at, own.demand, _or(own.level_error, np.nan_to_num(stated[at]))
+                yield among[own.items], own.demand, np.nan_to_num(own.level_error)
         if measuring.any():
             made = forecaster.made_on(start + date, horizon)
             chosen = Forecast(*(each[measuring] for each in made))
             for group, demand in chosen.demands():
-                at = among[measuring][group]
-                yield at, demand, _or(stated[at], chosen.level_error[group])
+                yield among[measuring][group], demand, chosen.level_error[group]
 
     return as_of
-
-
-def _or(values: np.ndarray, otherwise: np.ndarray) -> np.ndarray:
-    return np.where(np.isnan(values), otherwise, values)

@@ -140,6 +140,8 @@ def test_a_fractional_backlog_keeps_its_mean():
         ({"in_stock": [1, 1]}, "in_stock must have the shape"),
         ({"forecast": steady(1), "season": 4}, "season applies only"),
         ({"forecast": lambda h, n: rss.Poisson([1])}, r"shape \(12,\), but for period 1"),
+        ({"forecast": lambda h, n: (rss.Poisson([1] * n), -1)}, "level error must not be negative"),
+        ({"forecast": lambda h, n: (rss.Poisson([1] * n), [0, 1])}, "scalar or one an item"),
     ],
 )
 def test_bad_arguments_are_named(options, message):

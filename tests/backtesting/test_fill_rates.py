@@ -5,6 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import rss_jax as rss
+from rss_jax.backtesting.ledger import Ledger
+from rss_jax.model.batch import Batch
 
 COSTS = {"order_cost": 0, "review_cost": 0, "holding_cost": 1}
 
@@ -52,6 +54,15 @@ def test_the_usual_rules_allow_for_the_level_error():
     options = {"rules": ["interval"], "lead_time": 2, "service_level": 0.9, "shortage_cost": 1}
     assert run([100], normal(100, 10, 0.2), **options)["interval"].order[0] == 380
     assert run([100], normal(100, 10), level_error=0.2, **options)["interval"].order[0] == 380
+    assert run([100], normal(100, 10, 0.2), level_error=0, **options)["interval"].order[0] == 322
+
+
+def test_the_debt_weighs_items_in_the_users_unit_and_not_in_their_steps():
+    terms = {"initial_stock": [10, 0], "fill_rate": 0.9} | COSTS
+    batch = Batch.of(rss.Problem(rss.Poisson(np.zeros((2, 1))), **terms))
+    ledger = Ledger(batch, np.array([[10.0], [1000]]), horizon=4)
+    ledger.play(0, luck=np.zeros(2))
+    assert ledger.service_debt(1, steps=np.array([1, 0.01])) == pytest.approx(0.9 - 0.5)
 
 
 @given(st.floats(0.01, 0.999), st.floats(-50, 50))

@@ -148,7 +148,8 @@ def test_each_date_has_the_forecast_that_the_command_would_have_written(flags, p
     [
         (",sd", ",4", [], 16, 0),
         (",sd", ",4", ["--level-error=0.3"], 16, 0.3),
-        (",sd,level_error", ",4,25%", ["--level-error=0.3"], 16, 0.25),
+        (",sd,level_error", ",4,25%", [], 16, 0.25),
+        (",sd,level_error", ",4,25%", ["--level-error=0.3"], 16, 0.3),
         ("", "", ["--level-error=0"], None, 0),
         (",sample_0,sample_1", ",4,12", ["--level-error=paths"], 0, 0.5),
     ],
@@ -160,6 +161,25 @@ def test_errors_that_are_given_are_kept(header, cells, flags, variance, level_er
     figures = problems[3][0]
     assert figures[-1] == level_error
     assert variance is None or figures[12:-1] == pytest.approx(variance)
+
+
+def test_an_items_level_error_of_zero_turns_off_its_own_alone(problems):
+    wide("sales.csv", np.nan_to_num(SALES))
+    Path("items.csv").write_text("item,level_error\n007,0\nnew,0.4\nold,\n")
+    assert run(rules=["eoq"]) == 0
+    measured = [problems[3][item][-1] for item in range(3)]
+    assert run("--items=items.csv", rules=["eoq"]) == 0
+    assert [problems[3][item][-1] for item in range(3)] == [0, 0.4, measured[2]]
+    assert min(measured) > 0
+
+
+def test_a_debt_in_the_items_table_does_not_change_the_promise():
+    wide("sales.csv", SALES)
+    Path("items.csv").write_text("item,fill_rate,service_debt\n007,0.9,1\nnew,0.9,\nold,0.9,\n")
+    assert run("--items=items.csv", rules=["eoq"]) == 0
+    summary = rows("summary.csv")
+    assert {row["promised_fill_rate"] for row in summary} == {"0.9"}
+    assert "service_debt is not used" in summary[0]["message"]
 
 
 @pytest.mark.parametrize("where", ["items", "sales"])

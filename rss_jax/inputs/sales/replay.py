@@ -10,6 +10,7 @@ import pyarrow as pa
 from rss_jax.backtesting.results import Replay
 from rss_jax.backtesting.settings import gaps
 from rss_jax.common.errors import InputError
+from rss_jax.common.wording import counted
 from rss_jax.files.table import Table
 from rss_jax.inputs.catalogue import Catalogue, build_catalogue
 from rss_jax.inputs.columns.item_keys import identify
@@ -66,6 +67,10 @@ def replayed(
     findings.failures = theirs.failures | findings.failures
     for item, remarks in theirs.remarks.items():
         findings.remarks.setdefault(item, []).extend(remarks)
+    if stated := int(catalogue.has_level_error.sum()):
+        findings.notes.append(
+            f"Your level_error replaces that of every forecast, for {counted(stated, 'item')}."
+        )
     findings.note_repairs()
     return Replayed(sales, start, replace(catalogue, findings=findings))
 
