@@ -10,6 +10,7 @@ import numpy as np
 
 from rss_jax.common.errors import InputError
 from rss_jax.model.batch import Batch
+from rss_jax.model.checks import require
 from rss_jax.model.policy import Policy
 from rss_jax.model.problem import Problem
 from rss_jax.reference import level_range
@@ -25,6 +26,27 @@ def cheaper(cost: np.ndarray | float, other: np.ndarray | float) -> np.ndarray:
 
 def first_cheapest(costs: np.ndarray) -> int:
     return int(np.argmin(cheaper(costs.min(), costs)))
+
+
+def require_plain_terms(batch: Batch, shape: tuple[int, ...], rule: str) -> None:
+    """Raise, saying this `rule`, if an item has a term that an `Inventory` would ignore."""
+    unused = {
+        "lead_time": batch.lead_time == 0,
+        "open_orders": batch.open_orders == 0,
+        "can_review": batch.can_review,
+        "must_review": ~batch.must_review,
+        "pack_size": batch.pack_size == 1,
+        "min_order": batch.min_order <= 1,
+        "max_order": ~np.isfinite(batch.max_order),
+        "fill_rate": ~batch.has_target,
+        "salvage_value": batch.salvage_value == 0,
+        "level_error": batch.level_error == 0,
+    }
+    for name, good in unused.items():
+        values, good = (
+            array.reshape(shape + good.shape[1:]) for array in (getattr(batch, name), good)
+        )
+        require(name, values, good, rule, len(shape))
 
 
 class Rule(NamedTuple):
@@ -75,11 +97,14 @@ class Inventory:
 
     @classmethod
     def of(cls, problem: Problem) -> "Inventory":
+        """The one item of a problem. Terms that these solvers cannot honour are refused."""
+        batch = Batch.of(problem)
         if problem.batch_shape:
             raise InputError(f"problem must be one item, but is a batch of {problem.batch_shape}")
-        if np.any(problem.level_error):
-            raise InputError("level_error must be left out: the paper's periods are independent")
-        return cls(Batch.of(problem)[0])
+        rule = "must be left out for the reference solvers (solve can honour it)"
+        require_plain_terms(batch, (), rule)
+        require("ongoing", batch.ongoing[0], batch.ongoing[0] == 0, rule, 0)
+        return cls(batch.present_value()[0])
 
     def levels(self, t: int) -> np.ndarray:
         return np.arange(self.lowest[t], self.highest + 1)

@@ -135,3 +135,28 @@ def test_bad_arguments_are_named():
         try_every_plan(item(rss.Poisson([1] * 21), 1, 1))
     with pytest.raises(rss.InputError, match="must be one item"):
         Inventory.of(testbeds.scalability(4))
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [
+        ("lead_time", 1),
+        ("open_orders", [0, 3]),
+        ("can_review", [True, False]),
+        ("must_review", True),
+        ("pack_size", 6),
+        ("min_order", 6),
+        ("max_order", 6),
+        ("salvage_value", 0.5),
+        ("ongoing", True),
+        ("level_error", 0.2),
+    ],
+)
+def test_a_term_that_would_be_ignored_is_refused(name, value):
+    with pytest.raises(rss.InputError, match=f"{name} must be left out"):
+        item(rss.Poisson([4, 4]), 1, 1, **{name: value})
+
+
+def test_a_discount_is_honoured():
+    answer = scarf(item(rss.Normal([4, 4], 0), 100, 1, discount=0.5), [0, 0])
+    assert answer.cost == 10 * 4 + 0.5 * 10 * 8
