@@ -14,6 +14,7 @@ from rss_jax.cli import main
 
 ROOT = Path(__file__).parents[1]
 PAGES = {path.name: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+BESIDE_THE_FILES = [ROOT / "benchmarks/README.md", *sorted(ROOT.glob("examples/*/README.md"))]
 
 
 def text(page):
@@ -44,10 +45,10 @@ def commands(text):
 
 def test_the_readme_leads_from_a_spreadsheet_to_orders_and_a_report(monkeypatch):
     shutil.copytree(ROOT / "examples", "examples")
-    forecast, *solves = commands(text("README.md"))
+    forecast, solve = commands(text("README.md"))
     assert main(forecast[:-1]) == 0  # It has no method.
-    assert len(solves) == 2
-    for command in solves:
+    (own_forecast,) = re.findall("`([^`]*)` in place of `demand.csv`", text("README.md"))
+    for command in solve, ["solve", *own_forecast.split(), *solve[2:]]:
         assert main(command) == 0
         header, *rows = openpyxl.load_workbook("orders.xlsx").active.values
         assert len(rows) == 10
@@ -58,10 +59,13 @@ def test_the_readme_leads_from_a_spreadsheet_to_orders_and_a_report(monkeypatch)
     assert main(evaluate) == main([*backtest, "--rules=eoq"]) == 0
 
 
-@pytest.mark.parametrize("page", PAGES)
+@pytest.mark.parametrize(
+    "page", [*PAGES.values(), *BESIDE_THE_FILES], ids=lambda page: str(page.relative_to(ROOT))
+)
 def test_links_lead_somewhere(page):
-    for target, heading in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", text(page)):
-        path = PAGES[page].parent / target if target else PAGES[page]
+    links = re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8"))
+    for target, heading in links:
+        path = page.parent / target if target else page
         assert path.exists(), target
         if heading:
             titles = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
