@@ -11,7 +11,7 @@ from rss_jax.common.errors import InputError
 from rss_jax.common.wording import counted, figure, quoted
 from rss_jax.files.table import Table
 from rss_jax.inputs.closed_periods import closed_cells
-from rss_jax.inputs.columns.headers import parsed
+from rss_jax.inputs.columns.headers import Trust, parsed
 from rss_jax.inputs.columns.item_keys import Keys
 from rss_jax.inputs.columns.term_columns import note_unused, refuse_misspelt
 from rss_jax.inputs.columns.understood import named_in, require_named
@@ -21,18 +21,20 @@ from rss_jax.inputs.forecast.cells import Forecast, read_forecast
 from rss_jax.inputs.forecast.distributions import demands
 from rss_jax.inputs.forecast.level_error import PATHS, from_paths, note_narrow_poisson
 from rss_jax.inputs.forecast.replanning import replanned
+from rss_jax.inputs.items.by_item import surest
 from rss_jax.inputs.items.item_terms import ItemTerms, item_terms
 from rss_jax.inputs.items.sheets import Sheet, forecast_sheet, items_sheet, settings_sheet
-from rss_jax.inputs.items.unmodelled import Caveat
+from rss_jax.inputs.items.unmodelled import Caveat, Limit
 from rss_jax.inputs.options import Reading
 from rss_jax.inputs.orders.open_orders import Due, units_due
 from rss_jax.inputs.periods.lengths import DAYS, own_days
 from rss_jax.inputs.periods.locating import Horizon
 from rss_jax.inputs.problems import posed
 from rss_jax.inputs.steps import in_units
+from rss_jax.inputs.suppliers.minimums import with_items_minimums
 from rss_jax.inputs.suppliers.names import Describing, Naming, namings
 from rss_jax.inputs.suppliers.purchasing import Purchasing, purchasing, todays_prices
-from rss_jax.inputs.suppliers.table import read_suppliers
+from rss_jax.inputs.suppliers.table import SupplierTable, read_suppliers
 from rss_jax.inputs.term_precedence import Sources
 from rss_jax.inputs.terms import FLAGS
 from rss_jax.model.batch import Batch
@@ -191,6 +193,7 @@ def build_catalogue(
         columns = [each for source in naming for each in namings(source, reading)[:1]]
     else:
         supplied = read_suppliers(suppliers, naming, horizon, reading, findings)
+        supplied, sheets = _with_minimums(supplied, sheets, horizon, reading, findings)
         columns, inherited = supplied.namings, supplied.inherited_by(read.terms, flags)
     own = item_terms(
         sheets.given, read.terms, inherited, flags, horizon, reading.decimal, valued, findings
@@ -279,6 +282,23 @@ def _may_name_suppliers(forecast: Forecast, items: Sheet | None) -> list[Describ
     if items is not None:
         found.append(Describing(items.table, "items", items.found.items, items.found.rows))
     return found
+
+
+def _with_minimums(
+    suppliers: SupplierTable,
+    sheets: _Sheets,
+    horizon: Horizon,
+    reading: Reading,
+    findings: Findings,
+) -> tuple[SupplierTable, _Sheets]:
+    """Move a sheet's column of minimum order values, if there surely is one, to the suppliers."""
+    source = surest(sheets.given, "min_order_value")
+    if source is None or source.first.trust > Trust.SURE:
+        return suppliers, sheets
+    sheet, column = source.sheet, source.first
+    limit = Limit(sheet, column, horizon, len(suppliers.of_item), reading.decimal)
+    rest: list[Any] = [sheet.having_read(column) if each is sheet else each for each in sheets]
+    return with_items_minimums(suppliers, limit, findings), _Sheets(*rest)
 
 
 def _note_columns(

@@ -195,3 +195,35 @@ def test_without_the_table_a_supplier_is_only_a_label(read, weekly):
     assert not each.binds_items
     assert (each.terms.names, each.of_item.tolist()) == (("Bolt",), [0, -1])
     np.testing.assert_equal(each.prices, [2, np.nan])
+
+
+@pytest.mark.parametrize(
+    ("own", "cells", "minimum", "unmodelled"),
+    [
+        ("", ("400", "400"), 400, []),
+        ("400", ("400", "400"), 400, []),
+        ("250", ("400", "250"), 250, [0]),
+        ("0", ("400", "400"), 0, [0, 1]),
+        ("", ("400", "300"), 0, [0, 1]),
+        ("", ("", "300"), 0, [1]),
+    ],
+)
+def test_a_minimum_on_every_item_row_is_the_suppliers(buy, own, cells, minimum, unmodelled):
+    items = "item,supplier,unit_cost,Minimum order value\nA,S,2,{}\nB,S,3,{}".format(*cells)
+    found = buy(f"supplier,order_cost,min_value\nS,5,{own}", items)
+    assert found.terms["A"] == ("S", 5, minimum)
+    concerned = [np.flatnonzero(each.concerned).tolist() for each in found.catalogue.caveats]
+    assert concerned == [unmodelled] * bool(unmodelled)
+    assert ("is taken for the min_value" in found.notes) == (minimum > 0 and not own)
+    assert "Not used" not in found.notes
+
+
+def test_a_sheet_of_means_may_have_the_minimum_too(buy):
+    forecast = "item,Vendor,unit_cost,Min order value,1,2\nA,S,2,1200,5,5\nB,T,3.5,90,5,5"
+    found = buy("supplier,order_cost\nS,5\nT,5", None, forecast=forecast)
+    assert found.terms == {"A": ("S", 5, 1200), "B": ("T", 5, 90)}
+
+
+def test_a_minimum_on_item_rows_is_read_with_the_tables_decimal_mark(buy):
+    items = "item;supplier;unit_cost;Minimum order value\nA;S;2,50;1.200\nB;S;3;1.200"
+    assert buy("supplier,order_cost\nS,5", items).terms["A"] == ("S", 5, 1200)

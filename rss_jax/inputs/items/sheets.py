@@ -14,7 +14,7 @@ from rss_jax.inputs.columns import header_synonyms
 from rss_jax.inputs.columns.headers import Trust, parsed, senses
 from rss_jax.inputs.columns.item_keys import Keys, Match, loose, match, near_miss, no_match
 from rss_jax.inputs.columns.term_columns import term_columns
-from rss_jax.inputs.columns.understood import Understood, named_in, understand
+from rss_jax.inputs.columns.understood import Column, Understood, named_in, understand
 from rss_jax.inputs.entries import Entries, paired, report_rows_without_id
 from rss_jax.inputs.findings import Findings
 from rss_jax.inputs.forecast.cells import Forecast
@@ -39,6 +39,12 @@ class Sheet:
     understood: Understood
     used: Collection[int]
     shared: bool = False
+
+    def having_read(self, column: Column) -> "Sheet":
+        """With this column among those that are read for another purpose."""
+        columns = [each for each in self.understood.columns if each != column]
+        understood = replace(self.understood, columns=columns)
+        return replace(self, understood=understood, used=[*self.used, column.at])
 
 
 def items_sheet(table: Table, keys: Keys, reading: Reading, findings: Findings) -> Sheet:

@@ -119,7 +119,7 @@ def caveats(
             if column.meaning in _CAVEATS and column in sheet.understood.read(column.meaning)
         ]
         for column in [*known, *_unnamed_statuses(sheet)]:
-            caveat = _CAVEATS[column.meaning](_Limit(sheet, column, horizon, count, decimal))
+            caveat = _CAVEATS[column.meaning](Limit(sheet, column, horizon, count, decimal))
             if caveat.concerned.any():
                 notes.append(f"Not modelled: {column.header!r} in {sheet.table.name}.")
                 yield caveat
@@ -137,7 +137,7 @@ def _unnamed_statuses(sheet: Sheet) -> Iterator[Column]:
             yield Column(at, table.headers[at], "status", Trust.GUESS)
 
 
-class _Limit(NamedTuple):
+class Limit(NamedTuple):
     """One column that is not modelled. A bad cell in it fails no item."""
 
     sheet: Sheet
@@ -170,7 +170,7 @@ def cell_texts(sheet: Sheet, column: Column, count: int) -> list[str]:
     return np.array([*texts, ""], object)[own].tolist()
 
 
-def _shelf_life(limit: _Limit) -> Caveat:
+def _shelf_life(limit: Limit) -> Caveat:
     try:
         life = limit.values()
     except InputError:  # Periods of unknown length.
@@ -186,7 +186,7 @@ def _shelf_life(limit: _Limit) -> Caveat:
     return Caveat(life > 0, holds, limit.saying(words))
 
 
-def _expiry(limit: _Limit) -> Caveat:
+def _expiry(limit: Limit) -> Caveat:
     table, found = limit.sheet.table, limit.sheet.found
     items, rows, _ = found.where(limit.horizon.plan.horizons[found.items] > 0)
     soonest = np.full(limit.items, np.inf)
@@ -205,7 +205,7 @@ def _expiry(limit: _Limit) -> Caveat:
     return Caveat(np.isfinite(soonest), holds, limit.saying(words))
 
 
-def _price_break(limit: _Limit) -> Caveat:
+def _price_break(limit: Limit) -> Caveat:
     if limit.column.words.ideas & {"price", "cost", "discount"} and not (
         limit.column.words.ideas & {"qty", "min", "point"} or "break" in plain(limit.column.header)
     ):
@@ -219,18 +219,21 @@ def _price_break(limit: _Limit) -> Caveat:
     return Caveat(least > 0, holds, limit.saying(words))
 
 
-def _min_order_value(limit: _Limit) -> Caveat:
-    least = limit.values()
+def under_value(limit: Limit, least: np.ndarray) -> Caveat:
+    """For the items whose own line of today's order is worth under `least`, or has no price."""
 
     def holds(plans: Plans) -> np.ndarray:
         worth = plans.order_now * plans.batch.unit_cost[:, 0]
         return (plans.order_now > 0) & (worth < least[plans.items])
 
-    words = "A minimum order value ({}) is not modelled, and the order may be worth less."
+    words = (
+        "A minimum order value ({}) is not modelled, and the order may be worth less. If it is for "
+        "a supplier's whole order, give it as min_value in the table of --suppliers."
+    )
     return Caveat(least > 0, holds, limit.saying(words))
 
 
-def _capacity(limit: _Limit) -> Caveat:
+def _capacity(limit: Limit) -> Caveat:
     most = limit.values()
 
     def holds(plans: Plans) -> np.ndarray:
@@ -242,7 +245,7 @@ def _capacity(limit: _Limit) -> Caveat:
     return Caveat(most > 0, holds, limit.saying(words))
 
 
-def _service_level(limit: _Limit) -> Caveat:
+def _service_level(limit: Limit) -> Caveat:
     target, header = limit.values(), limit.column.header
     say = limit.saying("Its service level ({}) is not read, and the plan's fill rate is lower.")
     return Caveat(
@@ -252,7 +255,7 @@ def _service_level(limit: _Limit) -> Caveat:
     )
 
 
-def _stopped(limit: _Limit) -> Caveat:
+def _stopped(limit: Limit) -> Caveat:
     texts = [plain(text) for text in limit.texts()]
     stopped = {
         "discontinued": lambda text: (
@@ -265,7 +268,7 @@ def _stopped(limit: _Limit) -> Caveat:
     return on_any_order(np.array([*map(stopped, texts)]), limit.saying(f"{words} to 0."))
 
 
-def _purchase_unit(limit: _Limit) -> Caveat:
+def _purchase_unit(limit: Limit) -> Caveat:
     bought, own = limit.texts(), limit.sheet.understood.best("unit")
     kept = [""] * limit.items if own is None else cell_texts(limit.sheet, own, limit.items)
 
@@ -277,11 +280,11 @@ def _purchase_unit(limit: _Limit) -> Caveat:
     return on_any_order(np.array([*map(differs, bought, kept)]), limit.saying(words))
 
 
-_CAVEATS: dict[str, Callable[[_Limit], Caveat]] = {
+_CAVEATS: dict[str, Callable[[Limit], Caveat]] = {
     "shelf_life": _shelf_life,
     "expiry": _expiry,
     "price_break": _price_break,
-    "min_order_value": _min_order_value,
+    "min_order_value": lambda limit: under_value(limit, limit.values()),
     "capacity": _capacity,
     "service_level": _service_level,
     "discontinued": _stopped,
