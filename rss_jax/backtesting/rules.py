@@ -73,9 +73,7 @@ def reorder_point(ahead: Batch, service_level: float | None) -> Decision:
     cycle = _economic_cycle(ahead, ahead.order_cost[:, 0])
     level = _safe_level(ahead, wait, np.maximum(cycle, wait), service_level)
     quantity = np.maximum(np.round(cycle * rate), 1).astype(np.int64)
-    due = np.arange(ahead.periods) <= ahead.lead_time[:, None]
-    position = ahead.initial_stock + (ahead.open_orders * due).sum(axis=1)
-    return _decision(ahead, level, np.maximum(level, position + quantity), wait)
+    return _decision(ahead, level, np.maximum(level, lots.position_now(ahead) + quantity), wait)
 
 
 def economic_interval(ahead: Batch) -> np.ndarray:

@@ -14,7 +14,7 @@ from rss_jax.model.options import METHODS, Options
 from rss_jax.model.problem import PACK_ROUNDINGS
 
 if TYPE_CHECKING:
-    from rss_jax.inputs.catalogue import Catalogue, Settings
+    from rss_jax.inputs.catalogue import Catalogue, PresentSettings
 
 SUPPLIERS_HELP = "a table with a row for each supplier: order_cost, min_value, its items' terms"
 _TABLES = (*SIDE_TABLES, "suppliers")
@@ -109,7 +109,7 @@ def reading_options(arguments: argparse.Namespace) -> Reading:
 
 
 def load_catalogue(
-    arguments: argparse.Namespace, settings: "Settings | None" = None, valued: bool = False
+    arguments: argparse.Namespace, settings: "PresentSettings | None" = None, valued: bool = False
 ) -> "Catalogue":
     """Read the tables and say how they were read. Raises unless some item can be solved."""
     from rss_jax.inputs.catalogue import build_catalogue

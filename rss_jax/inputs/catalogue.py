@@ -41,7 +41,7 @@ from rss_jax.model.batch import Batch
 from rss_jax.model.problem import Problem
 
 
-class Settings(NamedTuple):
+class PresentSettings(NamedTuple):
     """A table of present min/max settings, and the columns that hold the settings themselves."""
 
     table: Table
@@ -155,7 +155,7 @@ def build_catalogue(
     open_orders: Table | None = None,
     closed: Table | None = None,
     partial: bool = False,
-    settings: Settings | None = None,
+    settings: PresentSettings | None = None,
     sales: np.ndarray | None = None,
     suppliers: Table | None = None,
     budget: Any = None,
@@ -259,7 +259,7 @@ def _sheets(
     forecast: Forecast,
     spare: Sheet,
     items: Table | None,
-    settings: Settings | None,
+    settings: PresentSettings | None,
     reading: Reading,
     findings: Findings,
 ) -> _Sheets:

@@ -9,7 +9,7 @@ import numpy as np
 from rss_jax.common.errors import InputError
 from rss_jax.common.wording import counted, figure, quoted
 from rss_jax.files.table import Labels, Table
-from rss_jax.inputs.catalogue import Catalogue, Group, Settings
+from rss_jax.inputs.catalogue import Catalogue, Group, PresentSettings
 from rss_jax.inputs.columns import header_synonyms
 from rss_jax.inputs.columns.headers import Trust
 from rss_jax.inputs.columns.term_columns import amounts, term_columns
@@ -60,12 +60,14 @@ class _Rows(NamedTuple):
         return self.table.place(self.found.rows[at])
 
 
-def as_settings(table: Table, reading: Reading) -> Settings:
+def as_settings(table: Table, reading: Reading) -> PresentSettings:
     """The table as a source of terms, such as the stock. A policy by period gives none."""
     levels, terms = _understood(table, reading)
     if table.find(["review", "period"]) is not None:
-        return Settings(table, [])
-    return Settings(table, [each.at for each in (*levels.values(), *terms.read("review_interval"))])
+        return PresentSettings(table, [])
+    return PresentSettings(
+        table, [each.at for each in (*levels.values(), *terms.read("review_interval"))]
+    )
 
 
 def _understood(table: Table, reading: Reading) -> tuple[dict[str, Column], Understood]:

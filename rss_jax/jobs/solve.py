@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from rss_jax.engine.rehearsal import rehearsing
 from rss_jax.inputs.catalogue import Catalogue
-from rss_jax.inputs.items.unmodelled import Plans
+from rss_jax.inputs.items.unmodelled import ItemPlans, mark_plans
 from rss_jax.inputs.suppliers.purchasing import Purchasing
 from rss_jax.jobs.checkpoint import Checkpoint
 from rss_jax.jobs.partitions import (
@@ -186,16 +186,18 @@ def _tables(catalogue: Catalogue, pieces: list[Piece], answered: list[Answers]) 
 
 def _add_caveats(catalogue: Catalogue, piece: Piece, answers: Answers) -> None:
     """Mark the items whose plans go against a column that is not modelled."""
-    ok = np.array([Status(code).ok for code in answers["status"]])
-    for caveat in catalogue.caveats:
-        if len(chosen := np.flatnonzero(ok & caveat.concerned[piece.items])):
-            items = piece.items[chosen]
-            review, low, high = (answers[name][chosen] for name in RULES)
-            order, rate = answers["order_now"][chosen], answers["fill_rate"][chosen]
-            batch = piece.batch[chosen]
-            plans = Plans(items, batch, (review, low, high), order, rate, catalogue.steps[items])
-            for item in items[caveat.holds(plans)].tolist():
-                catalogue.findings.remark(item, caveat.text(item))
+    concerned = np.any([each.concerned[piece.items] for each in catalogue.caveats], axis=0)
+    if len(chosen := np.flatnonzero(_ok(answers) & concerned)):
+        items = piece.items[chosen]
+        review, low, high = (answers[name][chosen] for name in RULES)
+        order, rate = answers["order_now"][chosen], answers["fill_rate"][chosen]
+        batch, steps = piece.batch[chosen], catalogue.steps[items]
+        plans = ItemPlans(items, batch, (review, low, high), order, rate, steps)
+        mark_plans(catalogue.caveats, plans, catalogue.findings)
+
+
+def _ok(answers: Answers) -> np.ndarray:
+    return np.array([Status(code).ok for code in answers["status"]])
 
 
 def _message(status: Status, stops_early: bool, catalogue: Catalogue, item: int) -> str:
@@ -209,8 +211,8 @@ def _message(status: Status, stops_early: bool, catalogue: Catalogue, item: int)
 
 
 def _rules(piece: Piece, answers: Answers) -> np.ndarray:
-    ok = np.array([Status(code).ok for code in answers["status"]])
-    periods = piece.periods
+    """A column for each solved item and period: its item, its period's code, and its `RULES`."""
+    ok, periods = _ok(answers), piece.periods
     items = np.broadcast_to(piece.items[:, None], periods.shape)
     columns = (items, periods, *(answers[name] for name in RULES))
     return np.stack([column[ok].ravel() for column in columns])

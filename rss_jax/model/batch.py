@@ -98,6 +98,10 @@ class Batch:
         salvage = self.salvage_value * self.discount**self.periods
         return replace(batch, salvage_value=salvage, discount=np.ones(len(self)), **costs)
 
+    def due_in_time(self) -> np.ndarray:
+        """Units of open orders that are due from each period until an order placed then arrives."""
+        return self.open_orders + self.due_after() - self.due_after(self.lead_time)
+
     def due_after(self, wait: np.ndarray | int = 0) -> np.ndarray:
         """Units of open orders that are due more than `wait` periods after each period."""
         if not self.open_orders.any():

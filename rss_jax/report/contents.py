@@ -15,10 +15,11 @@ from rss_jax.inputs.steps import in_units
 from rss_jax.inputs.suppliers.purchasing import Purchasing
 from rss_jax.model.batch import Batch
 from rss_jax.model.evaluation import COST_PARTS, cost_parts
+from rss_jax.model.lots import position_now
 from rss_jax.model.options import Options
 from rss_jax.model.solution import Status
 from rss_jax.report.attention import Reason, concerns
-from rss_jax.report.figures import Outlook, column, due_in_time, outlooks, statuses
+from rss_jax.report.figures import Outlook, column, outlooks, statuses
 from rss_jax.report.subject import has_pipeline, may_order
 
 BLOCK = 100
@@ -93,7 +94,7 @@ def _terms(group: Group, steps: np.ndarray) -> dict[str, np.ndarray]:
     batch = Batch.of(group.problem)
     return {
         "stock": batch.initial_stock * steps,
-        "position": (batch.initial_stock + due_in_time(batch)[:, 0]) * steps,
+        "position": position_now(batch) * steps,
         "unit_cost": batch.unit_cost[:, 0] / steps,
         "first": group.periods[:, 0],
         "lead_time": batch.lead_time,

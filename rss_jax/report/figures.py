@@ -42,12 +42,7 @@ class Outlook(NamedTuple):
         placed = np.cumsum(ordered, axis=1) - ordered
         since = np.maximum(np.arange(batch.periods) - batch.lead_time[:, None], 0)
         on_the_way = placed - np.take_along_axis(placed, since, axis=1)
-        return carried + on_the_way + due_in_time(batch)
-
-
-def due_in_time(batch: Batch) -> np.ndarray:
-    """Units of open orders that are due from each period until an order placed then arrives."""
-    return batch.open_orders + batch.due_after() - batch.due_after(batch.lead_time)
+        return carried + on_the_way + batch.due_in_time()
 
 
 def statuses(summary: pa.Table) -> list[Status]:

@@ -9,7 +9,7 @@ import pytest
 from pyarrow import csv, parquet
 
 from rss_jax.cli import main
-from rss_jax.inputs.items.unmodelled import Plans, mark_plans
+from rss_jax.inputs.items.unmodelled import ItemPlans, mark_plans
 from rss_jax.inputs.load import read_table
 from rss_jax.inputs.options import Reading
 from rss_jax.inputs.present_policy import read_policies
@@ -153,7 +153,9 @@ def test_a_rounded_stock_is_marked_where_it_decides_the_order(read, weekly, leve
     batch, ones = Batch.of(problem), np.ones((2, 8), int)
     assert batch.initial_stock.tolist() == [104, 104]
     rules = ones > 0, level * ones, 300 * ones
-    plans = Plans(items, batch, rules, lots.order_now(batch, *rules), np.ones(2), catalogue.steps)
+    plans = ItemPlans(
+        items, batch, rules, lots.order_now(batch, *rules), np.ones(2), catalogue.steps
+    )
     mark_plans(catalogue.caveats, plans, catalogue.findings)
     assert [item for k, item in enumerate("AB") if catalogue.findings.message(k)] == marked
 

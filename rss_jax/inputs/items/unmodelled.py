@@ -26,7 +26,7 @@ from rss_jax.model.policy import FlatRules
 _MOST_STATUSES = 50
 
 
-class Plans(NamedTuple):
+class ItemPlans(NamedTuple):
     """Some solved `items` of a catalogue. All quantities count each item's `steps`.
 
     If they are `replayed`, the `rules` are the orders that were placed, and `order_now` is the
@@ -49,8 +49,7 @@ class Plans(NamedTuple):
         arrives = np.arange(self.batch.periods) + self.batch.lead_time[:, None] < self.batch.periods
         highest = np.maximum(high, lots.smallest_order(self.batch)[:, None])
         peaks = np.where(review.astype(bool) & (low >= 0) & arrives, highest, 0)
-        later = self.batch.due_after(self.batch.lead_time)[:, 0]
-        position = self.batch.initial_stock + self.batch.open_orders.sum(axis=1) - later
+        position = lots.position_now(self.batch)
         peaks[:, 0] = np.where(self.order_now > 0, position + self.order_now, 0)
         return peaks
 
@@ -67,7 +66,7 @@ class Caveat(NamedTuple):
     """A remark for those of the `concerned` items of which it `holds` once they are solved."""
 
     concerned: np.ndarray
-    holds: Callable[[Plans], np.ndarray]
+    holds: Callable[[ItemPlans], np.ndarray]
     text: Callable[[int], str]
 
 
@@ -83,7 +82,7 @@ def rounded_stock(errors: np.ndarray, steps: np.ndarray) -> Caveat:
     `errors` has the steps by which each item's stock and open orders exceed their rounded figures.
     """
 
-    def holds(plans: Plans) -> np.ndarray:
+    def holds(plans: ItemPlans) -> np.ndarray:
         if plans.replayed:
             return plans.order_now > 0
         error, (review, low, high) = errors[plans.items], plans.rules
@@ -100,7 +99,7 @@ def rounded_stock(errors: np.ndarray, steps: np.ndarray) -> Caveat:
     return Caveat(errors != 0, holds, text)
 
 
-def mark_plans(caveats: Sequence[Caveat], plans: Plans, findings: Findings) -> None:
+def mark_plans(caveats: Sequence[Caveat], plans: ItemPlans, findings: Findings) -> None:
     """Give each item the caveats that hold of its plan."""
     for caveat in caveats:
         if (concerned := caveat.concerned[plans.items]).any():
@@ -177,7 +176,7 @@ def _shelf_life(limit: Limit) -> Caveat:
         words = "Its shelf life ({}) is not modelled. Give --every to have the order checked."
         return on_any_order(np.not_equal(limit.texts(), ""), limit.saying(words))
 
-    def holds(plans: Plans) -> np.ndarray:
+    def holds(plans: ItemPlans) -> np.ndarray:
         now = np.broadcast_to(np.arange(plans.batch.periods), plans.batch.demand.shape)
         end = now + (plans.batch.lead_time + np.nan_to_num(life[plans.items]))[:, None]
         return (plans.peaks() > plans.demand_until(end) - plans.demand_until(now)).any(axis=1)
@@ -198,7 +197,7 @@ def _expiry(limit: Limit) -> Caveat:
     except InputError:  # Dates whose day and month cannot be told apart.
         soonest[np.not_equal(limit.texts(), "")] = 0
 
-    def holds(plans: Plans) -> np.ndarray:
+    def holds(plans: ItemPlans) -> np.ndarray:
         return plans.batch.initial_stock > plans.demand_until(soonest[plans.items, None])[:, 0]
 
     words = "Expiry ({}) is not modelled, and some of its stock may expire before it sells."
@@ -212,7 +211,7 @@ def _price_break(limit: Limit) -> Caveat:
         return on_any_order(limit.values() > 0, limit.saying("A bulk price ({}) is not modelled."))
     least = limit.values()
 
-    def holds(plans: Plans) -> np.ndarray:
+    def holds(plans: ItemPlans) -> np.ndarray:
         return (plans.order_now > 0) & (plans.order_now * plans.steps < least[plans.items])
 
     words = "Its price break ({}) is not modelled, and the order is below it."
@@ -222,7 +221,7 @@ def _price_break(limit: Limit) -> Caveat:
 def under_value(limit: Limit, least: np.ndarray) -> Caveat:
     """For the items whose own line of today's order is worth under `least`, or has no price."""
 
-    def holds(plans: Plans) -> np.ndarray:
+    def holds(plans: ItemPlans) -> np.ndarray:
         worth = plans.order_now * plans.batch.unit_cost[:, 0]
         return (plans.order_now > 0) & (worth < least[plans.items])
 
@@ -236,7 +235,7 @@ def under_value(limit: Limit, least: np.ndarray) -> Caveat:
 def _capacity(limit: Limit) -> Caveat:
     most = limit.values()
 
-    def holds(plans: Plans) -> np.ndarray:
+    def holds(plans: ItemPlans) -> np.ndarray:
         now = np.broadcast_to(np.arange(plans.batch.periods), plans.batch.demand.shape)
         sold = plans.demand_until(now + plans.batch.lead_time[:, None]) - plans.demand_until(now)
         return (plans.peaks() - sold).max(axis=1) * plans.steps > most[plans.items]

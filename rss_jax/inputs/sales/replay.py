@@ -14,7 +14,7 @@ from rss_jax.common.wording import counted
 from rss_jax.files.table import Table
 from rss_jax.inputs.catalogue import Catalogue, build_catalogue
 from rss_jax.inputs.columns.item_keys import identify
-from rss_jax.inputs.items.unmodelled import Plans, mark_plans
+from rss_jax.inputs.items.unmodelled import ItemPlans, mark_plans
 from rss_jax.inputs.sales.history import Sales
 from rss_jax.inputs.sales.vintages import Vintages
 from rss_jax.inputs.suppliers.names import supplier_columns
@@ -103,10 +103,9 @@ def mark_replay(
     opening = np.column_stack([terms.initial_stock, closing[:, :-1]])
     so_far = np.pad(orders.cumsum(axis=1), ((0, 0), (1, 0)))
     arrived = np.take_along_axis(so_far, np.maximum(dates - terms.lead_time[:, None], 0), axis=1)
-    due = terms.open_orders + terms.due_after() - terms.due_after(terms.lead_time)
-    position = opening + so_far[:, 1:] - arrived + due
+    position = opening + so_far[:, 1:] - arrived + terms.due_in_time()
     smallest = np.where(placed.any(axis=1), np.where(placed, orders, np.inf).min(axis=1), 0)
-    plans = Plans(
+    plans = ItemPlans(
         items,
         replace(terms, demand=Poisson(sold)),
         (placed, position - orders, position),
