@@ -19,7 +19,7 @@ from rss_jax.inputs.columns.understood import require_named
 from rss_jax.inputs.forecast.layouts import NOTE
 from rss_jax.inputs.load import from_frame
 from rss_jax.inputs.options import READING, Reading
-from rss_jax.inputs.sales.headings import key_columns, period_column
+from rss_jax.inputs.sales.headings import item_columns, period_column
 from rss_jax.jobs import forecast_notes
 from rss_jax.jobs.forecaster import Forecaster, SalesTables
 from rss_jax.jobs.keywords import for_python
@@ -156,7 +156,7 @@ def _table(
     sales = forecaster.sales
     items, periods = np.nonzero(wanted)
     selling = ~ended[items]
-    columns = {name: each.take(items) for name, each in key_columns(sales).items()}
+    columns = {name: each.take(items) for name, each in item_columns(sales).items()}
     header, typed = period_column(sales, labels)
     columns[header] = typed.take(periods)
     columns["mean"] = pa.array(made.mean[wanted] * selling)

@@ -23,7 +23,7 @@ _TAKEN = {
 }
 
 
-def key_columns(sales: Sales) -> dict[str, pa.Array]:
+def item_columns(sales: Sales) -> dict[str, pa.Array]:
     """A row for each item, under the headers of the sales, by which the user's tables know it."""
     columns = {}
     parts = zip(*sales.keys.parts, strict=True)

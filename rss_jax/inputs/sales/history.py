@@ -19,7 +19,7 @@ from rss_jax.inputs.periods.following import following
 from rss_jax.inputs.periods.lengths import DAYS, period_length
 from rss_jax.inputs.periods.sorting import schedule
 from rss_jax.inputs.periods.timeline import spacing, timeline
-from rss_jax.inputs.sales.figures import Figures, Grid, read_figures
+from rss_jax.inputs.sales.figures import ByPeriod, Figures, read_figures, sound_items
 from rss_jax.inputs.sales.log import summed
 
 UNKNOWN, EARLIER = -1, -2
@@ -35,7 +35,7 @@ class Sales:
     """`values` and the table's `rows` are by item and period: NaN and -1 where there is none.
 
     They are `summed` if they come from a log of lines, whose periods we have labelled. `days` and
-    `starts_short` are as in `Grid`.
+    `starts_short` are as in `ByPeriod`.
     """
 
     table: Table
@@ -110,10 +110,10 @@ def read_sales(table: Table, reading: Reading, flags: bool = False) -> Sales:
     findings = Findings(notes=list(table.notes))
     figures = read_figures(table, reading, flags, findings)
     table, layout, keys = figures.table, figures.layout, figures.keys
-    grid = None if reading.every is None else summed(figures, reading, flags, findings)
-    if is_log := grid is not None:
+    sold = None if reading.every is None else summed(figures, reading, flags, findings)
+    if is_log := sold is not None:
         layout = replace(layout, terms={})  # A price on a line is that of the sale.
-    periods, values, rows, days, short = grid or _by_period(figures, reading, flags, findings)
+    periods, values, rows, days, short = sold or _by_period(figures, reading, flags, findings)
 
     owner = np.repeat(np.arange(len(keys.ids)), len(periods))
     findings.repair(owner, (values < 0).ravel(), "more returns than sales, read as no sales")
@@ -125,9 +125,7 @@ def read_sales(table: Table, reading: Reading, flags: bool = False) -> Sales:
             f"limit of {limits.DEMAND:,.0f} a period."
         ),
     )
-    sound = findings.sound(len(keys.ids))
-    if not sound.any():
-        raise InputError(f"no item of {table.name} can be used. {findings.failures[0]}")
+    sound = sound_items(table, len(keys.ids), findings)
     values = np.where(sound[:, None], np.maximum(values, 0), np.nan)
     return Sales(table, layout, keys, periods, values, rows, days, short, reading, findings, is_log)
 
@@ -144,7 +142,7 @@ def up_to_last_figure(sales: Sales) -> Sales:
     )
 
 
-def _by_period(figures: Figures, reading: Reading, flags: bool, findings: Findings) -> Grid:
+def _by_period(figures: Figures, reading: Reading, flags: bool, findings: Findings) -> ByPeriod:
     """One figure for each item and period, in the table's own periods."""
     table, keys, scratch = figures.table, figures.keys, Findings(failures=findings.failures)
     plan = schedule(
@@ -153,32 +151,30 @@ def _by_period(figures: Figures, reading: Reading, flags: bool, findings: Findin
     # Its other findings are about forecasts: in sales, a late start is ordinary.
     findings.notes += [note for note in scratch.notes if not note.startswith("Starting later")]
     findings.notes.append(f"Read {table.name}: {plan.description}.")
-    sound = findings.sound(len(keys.ids))[plan.items]
-    if not sound.any():
-        raise InputError(f"no item of {table.name} can be used. {findings.failures[0]}")
+    sound = sound_items(table, len(keys.ids), findings)[plan.items]
     # A stray date has failed its own item, and must not become a period of the others.
     _, first, dates = np.unique(
         plan.line.positions[plan.periods[sound]], return_index=True, return_inverse=True
     )
     periods = [plan.texts[code] for code in plan.periods[sound][first]]
-    grid = Grid.empty(table, len(keys.ids), periods, np.nan)
-    grid.values[plan.items[sound], dates] = figures.values[plan.cells[sound]]
-    grid.rows[plan.items[sound], dates] = plan.rows[sound]
+    sold = ByPeriod.empty(table, len(keys.ids), periods, np.nan)
+    sold.values[plan.items[sound], dates] = figures.values[plan.cells[sound]]
+    sold.rows[plan.items[sound], dates] = plan.rows[sound]
     if not flags:
-        _fill_gaps(grid, reading.every is not None, findings)
+        _fill_gaps(sold, reading.every is not None, findings)
     period = figures.layout.period
     stated = None if period is None else parsed(table.headers[period]).time_unit
     every = reading.every if plan.horizons.max() == 1 or not plan.line.dated else None
-    return grid._replace(days=period_length(plan, stated, every).days)
+    return sold._replace(days=period_length(plan, stated, every).days)
 
 
-def _fill_gaps(grid: Grid, everywhere: bool, findings: Findings) -> None:
+def _fill_gaps(sold: ByPeriod, everywhere: bool, findings: Findings) -> None:
     """A period with no row has no sales: between an item's others, or else `everywhere`."""
-    present = grid.rows >= 0
+    present = sold.rows >= 0
     begun = np.logical_or.accumulate(present, axis=1)
     goes_on = np.logical_or.accumulate(present[:, ::-1], axis=1)[:, ::-1]
     missing = ~present & (everywhere | begun & goes_on)
-    grid.values[missing] = 0
+    sold.values[missing] = 0
     if missing.any() and not everywhere:
         items = np.arange(len(present))
         findings.repair(items.repeat(present.shape[1]), missing.ravel(), "no row, read as no sales")

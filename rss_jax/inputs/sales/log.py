@@ -14,7 +14,7 @@ from rss_jax.inputs.options import Reading
 from rss_jax.inputs.periods.dates import readings
 from rss_jax.inputs.periods.lengths import DAYS
 from rss_jax.inputs.periods.timeline import timeline
-from rss_jax.inputs.sales.figures import Figures, Grid
+from rss_jax.inputs.sales.figures import ByPeriod, Figures, sound_items
 
 _TIME = re.compile(r"(?:,? +|(?<=\d)T)\d\d?:\d\d.*$")
 _EPOCH = date(1970, 1, 1).toordinal()
@@ -23,7 +23,7 @@ _STRAY = 5 * 366
 _DAYS_TO_COMPARE = 14
 
 
-def summed(figures: Figures, reading: Reading, flags: bool, findings: Findings) -> Grid | None:
+def summed(figures: Figures, reading: Reading, flags: bool, findings: Findings) -> ByPeriod | None:
     """Net sales in each period of `reading.every`. None if the table's periods are not dates.
 
     With `flags`, a period is true if all its figures are, and unknown if it has none.
@@ -32,9 +32,7 @@ def summed(figures: Figures, reading: Reading, flags: bool, findings: Findings) 
     days = _days(figures, reading, findings)
     if days is None:
         return None
-    kept = findings.sound(len(figures.keys.ids))[figures.items]
-    if not kept.any():
-        raise InputError(f"no item of {table.name} can be used. {findings.failures[0]}")
+    kept = sound_items(table, len(figures.keys.ids), findings)[figures.items]
     days, items, values = days[kept].astype(np.int64), figures.items[kept], figures.values[kept]
     distinct = np.unique(days)
     _require_fine_enough(table.name, distinct, every)
@@ -50,13 +48,13 @@ def summed(figures: Figures, reading: Reading, flags: bool, findings: Findings) 
             f"{table.name} stops on {date.fromordinal(distinct[-1])}."
         )
     periods = [_label(start, every) for start in starts[:-1].tolist()]
-    grid = Grid.empty(table, len(figures.keys.ids), periods, np.nan if flags else 0)
+    sold = ByPeriod.empty(table, len(figures.keys.ids), periods, np.nan if flags else 0)
     inside = days < starts[-1]
     cells = items[inside], np.searchsorted(starts, days[inside], "right") - 1
-    (np.fmin if flags else np.add).at(grid.values, cells, values[inside])
-    grid.rows[cells] = figures.rows[kept][inside]
+    (np.fmin if flags else np.add).at(sold.values, cells, values[inside])
+    sold.rows[cells] = figures.rows[kept][inside]
     unknown = np.isnan(values[inside])  # So that a message about the period names the empty cell.
-    grid.rows[cells[0][unknown], cells[1][unknown]] = figures.rows[kept][inside][unknown]
+    sold.rows[cells[0][unknown], cells[1][unknown]] = figures.rows[kept][inside][unknown]
     if not flags and not figures.layout.periods:
         findings.repair(cells[0], unknown, "empty cell, so sales unknown")
 
@@ -69,7 +67,7 @@ def summed(figures: Figures, reading: Reading, flags: bool, findings: Findings) 
     if short := not flags and _has_trading_days(distinct, starts[0], distinct[0], every):
         first = date.fromordinal(distinct[0])
         findings.notes.append(f"The first {every} may be short: {table.name} starts on {first}.")
-    return grid._replace(values=grid.values.round(9), days=DAYS[every], starts_short=short)
+    return sold._replace(values=sold.values.round(9), days=DAYS[every], starts_short=short)
 
 
 def _days(figures: Figures, reading: Reading, findings: Findings) -> np.ndarray | None:
