@@ -135,3 +135,21 @@ def test_a_week_is_in_stock_only_if_all_its_days_are():
 def test_refusals(log, every, message):
     with pytest.raises(rss.InputError, match=message):
         sold(log, every=every)
+
+
+@pytest.mark.parametrize(
+    ("header", "first", "second"),
+    [("ds", "01-11", "01-18"), ("Week ending", "01-10", "01-17"), ("Week start", "01-04", "01-11")],
+)
+def test_weekly_flags_are_placed_among_the_weeks_of_a_log(header, first, second):
+    sales, _ = sold(daily(range(21)), every="week")
+    days = [f"2026-{day}" for day in (first, second)]
+    days.append(str(np.datetime64(days[1]) + 7))
+    flags = table(f"item,{header},in_stock\nA,{days[0]},1\nA,{days[1]},0\nA,{days[2]},1")
+    np.testing.assert_array_equal(out_of_stock(sales, flags), [[False, True, False]])
+
+
+def test_daily_flags_are_not_taken_for_the_weeks_that_they_open():
+    sales, _ = sold(daily(range(0, 21, 7)))
+    with pytest.raises(rss.InputError, match="shorter periods"):
+        out_of_stock(sales, table(daily(range(21)).replace("qty", "in_stock")))

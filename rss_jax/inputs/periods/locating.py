@@ -35,6 +35,11 @@ def stated_end(header: str, label: str, period_dates: str | None) -> bool | None
     return False if starts or len(re.findall(r"\d+[-/.]\d+[-/.]\d+", label)) > 1 else None
 
 
+def by_pandas(header: str) -> bool:
+    """Whether the header is of the tools built on pandas, which label a week by its Sunday."""
+    return plain(header) in ("ds", "timestamp")
+
+
 class Places(NamedTuple):
     """For each date, a period counted from the item's first: -1 before, and its horizon after.
 
@@ -152,8 +157,7 @@ class Horizon:
             return False
         if self._stated_end is not None:
             return self._stated_end
-        # pandas, and the forecasting tools that are built on it, label a week by its Sunday.
-        if self._weekdays == {6} and plain(self.header) in ("ds", "timestamp"):
+        if self._weekdays == {6} and by_pandas(self.header):
             return True
         return self.plan.step > _MONTH and all((day + timedelta(1)).day == 1 for day in self._days)
 

@@ -110,7 +110,7 @@ def schedule(
             f"{'A gap' if steps[cell] > step else 'Too short a step'} in the periods between "
             f"{cell_named(cell)} and {cell_named(cell + 1)}{pace and f'; the others are {pace}'}. "
             "Every period needs a row, with 0 for no demand."
-            + of_sales
+            + (of_sales and line.dated)
             * " Or give --every day, week or month, to add up a log of sales."
         ),
     )

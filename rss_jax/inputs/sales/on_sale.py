@@ -8,6 +8,8 @@ from rss_jax.common.errors import InputError
 from rss_jax.common.imports import special
 from rss_jax.common.wording import counted, quoted
 from rss_jax.files.table import Table
+from rss_jax.inputs.periods.locating import by_pandas, stated_end
+from rss_jax.inputs.periods.timeline import timeline
 from rss_jax.inputs.sales.history import Sales, read_sales
 
 _IMPLAUSIBLE = 0.005
@@ -16,9 +18,14 @@ _IMPLAUSIBLE = 0.005
 def out_of_stock(sales: Sales, table: Table) -> np.ndarray:
     """By item and period, where this table of flags says that an item was out of stock."""
     stocked = read_sales(table, replace(sales.reading, mean_column=None), flags=True)
+    if stocked.days and sales.days and stocked.days < sales.days / 2:
+        raise InputError(
+            f"{table.name} has shorter periods than {sales.table.name}. To add up its flags, give "
+            "--every with the period of the sales."
+        )
     row_of = {item: row for row, item in enumerate(stocked.keys.ids)}
     rows = np.array([row_of.get(item, -1) for item in sales.keys.ids])
-    dates = sales.locate(stocked.periods)
+    dates = sales.locate(stocked.periods, ends=_ends_weeks(stocked))
     flags = np.full(sales.values.shape, np.nan)
     flags[np.ix_(rows >= 0, dates[dates >= 0])] = stocked.values[
         np.ix_(rows[rows >= 0], dates >= 0)
@@ -41,6 +48,16 @@ def out_of_stock(sales: Sales, table: Table) -> np.ndarray:
             f"Not in {table.name}, and taken as in stock: {counted(unstated, 'cell')}."
         )
     return flags == 0
+
+
+def _ends_weeks(stocked: Sales) -> bool | None:
+    """Whether the table's dates close their weeks, if its header says."""
+    if (column := stocked.layout.period) is None:
+        return None
+    header, first = stocked.table.headers[column], stocked.periods[0]
+    if by_pandas(header) and timeline([first], stocked.reading.date_order).clock[0] % 7 < 1:
+        return True
+    return stated_end(header, first, None)
 
 
 def launches(history: np.ndarray) -> np.ndarray:

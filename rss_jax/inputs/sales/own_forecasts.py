@@ -19,6 +19,7 @@ from rss_jax.inputs.forecast.level_error import from_paths, level_errors
 from rss_jax.inputs.forecast.replanning import replanned
 from rss_jax.inputs.options import Reading
 from rss_jax.inputs.periods.lengths import own_days
+from rss_jax.inputs.periods.locating import by_pandas
 from rss_jax.inputs.periods.timeline import timeline
 from rss_jax.inputs.sales.history import EARLIER, UNKNOWN, Sales
 from rss_jax.inputs.sales.own_items import OwnItems
@@ -88,8 +89,8 @@ def _readings(tables: Sequence[Table], reading: Reading) -> list[Reading]:
 
 def _ends_weeks(read: Forecast) -> bool:
     """Whether its dates close their weeks. Even a lone Sunday does, if pandas has labelled it."""
-    by_pandas = plain(read.horizon.header) in ("ds", "timestamp")
-    return read.horizon.labels_end or bool(by_pandas and read.schedule.line.clock[0] % 7 < 1)
+    on_sunday = bool(read.schedule.line.clock[0] % 7 < 1)
+    return read.horizon.labels_end or (on_sunday and by_pandas(read.horizon.header))
 
 
 class _Reader:
