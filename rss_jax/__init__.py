@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from rss_jax.backtesting.results import Backtest as Backtest
     from rss_jax.common.errors import InputError as InputError
     from rss_jax.forecasting.paths import split_paths as split_paths
-    from rss_jax.jobs.forecast import forecast_frame as forecast_frame
+    from rss_jax.jobs.forecast_frames import forecast_frame as forecast_frame
     from rss_jax.jobs.frames import solve_frame as solve_frame
     from rss_jax.jobs.frames import solve_partition as solve_partition
     from rss_jax.learning.fit import fit_grid as fit_grid
@@ -67,7 +67,7 @@ _HOMES = {
     "decision_loss": "learning.loss",
     "evaluate": "solver.evaluate",
     "fit_grid": "learning.fit",
-    "forecast_frame": "jobs.forecast",
+    "forecast_frame": "jobs.forecast_frames",
     "optimal_cost": "learning.solve",
     "plot_cost_curve": "report.plots",
     "plot_costs": "report.plots",

@@ -7,14 +7,10 @@ from typing import TYPE_CHECKING
 from rss_jax.cli import shared_flags
 from rss_jax.cli.console import say
 from rss_jax.cli.progress import Bar
-from rss_jax.common.wording import counted
-from rss_jax.inputs.options import READING, Reading
+from rss_jax.inputs.options import FORECAST_READING, Reading
 
 if TYPE_CHECKING:
     from rss_jax.jobs.forecaster import SalesTables
-
-_READING = [name for name in READING if name not in ("first_period", "distribution")]
-_FAILURES_SHOWN = 10
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -27,7 +23,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="TABLE",
         help="your own means, or past forecasts with a column 'cutoff'; may be repeated",
     )
-    add("--periods", type=int, metavar="N", help="how many to forecast (default: as --forecasts)")
+    add(
+        "--periods",
+        type=int,
+        metavar="N",
+        help="how many periods to forecast (default: as far as --forecasts go)",
+    )
     add(
         "-o",
         "--output",
@@ -35,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FORECAST",
         help="a .csv, .tsv, .parquet or .xlsx file (default: CSV on standard output)",
     )
-    shared_flags.add_reading_arguments(parser, _READING)
+    shared_flags.add_reading_arguments(parser, FORECAST_READING)
 
 
 def add_sales_arguments(parser: argparse.ArgumentParser) -> None:
@@ -44,7 +45,9 @@ def add_sales_arguments(parser: argparse.ArgumentParser) -> None:
     add("sales", nargs="+", metavar="SALES", help="sales by item and period, or a log of lines")
     add("--sales-column", metavar="NAME", help="column of units sold, if its name is unusual")
     add(
-        "--in-stock", metavar="TABLE", help="a table like SALES of true and false; false is skipped"
+        "--in-stock",
+        metavar="TABLE",
+        help="a table like SALES of true and false; periods out of stock are hidden from the forecast",
     )
     add("--season", type=int, metavar="N", help="periods in a season (default: from the dates)")
 
@@ -74,7 +77,7 @@ def run(arguments: argparse.Namespace, bar: Bar) -> int:
     from rss_jax.jobs.forecast import forecast_tables
     from rss_jax.jobs.forecast_notes import how_held
 
-    reading = Reading(**{name: getattr(arguments, name) for name in _READING})
+    reading = Reading(**{name: getattr(arguments, name) for name in FORECAST_READING})
     sources = [*sales_sources(arguments), *arguments.forecasts]
     shared_flags.require_one_stream(sources)
     check_destinations([arguments.output], sources)
@@ -84,10 +87,6 @@ def run(arguments: argparse.Namespace, bar: Bar) -> int:
         say(note)
     bar.begin("writing")
     write_tables({arguments.output: made.table}, before_streams=bar.close)
-    for item, cause in list(made.failures.items())[:_FAILURES_SHOWN]:
-        say(f"Item {item!r} was not forecast. {cause}")
-    if (more := len(made.failures) - _FAILURES_SHOWN) > 0:
-        say(f"{counted(more, 'more item')} could not be forecast.")
-    say(how_held(made.held))
-    say(made.summary)
+    for text in (*made.failures, how_held(made.held), made.summary):
+        say(text)
     return 1 if made.failures else 0

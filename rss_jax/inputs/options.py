@@ -121,3 +121,5 @@ def _named(text: str) -> Named:
 
 
 READING = tuple(option.name for option in fields(Reading))
+FORECAST_READING = tuple(name for name in READING if name not in ("first_period", "distribution"))
+"""The options of `rss-jax forecast`, which starts where the sales end and measures the shape."""

@@ -16,7 +16,7 @@ FLAGS: dict[str, Term] = TERMS | {
     ),
     "holding_rate": Term("holding cost as a share of the unit cost a year, such as 25%", high=1),
     "service_debt": Term(
-        "the fill rate promised less that delivered, times the periods so far; to be made up",
+        "with a fill_rate: that promised less that delivered, times the periods so far",
         low=-LARGEST,
     ),
 }

@@ -1,10 +1,6 @@
 """From a table of sales to a forecast table that `solve` reads."""
 
-import warnings
-from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -17,86 +13,25 @@ from rss_jax.forecasting.intervals import Held, intervals_held
 from rss_jax.forecasting.shape import LEVELS
 from rss_jax.inputs.columns.understood import require_named
 from rss_jax.inputs.forecast.layouts import NOTE
-from rss_jax.inputs.load import from_frame
-from rss_jax.inputs.options import READING, Reading
+from rss_jax.inputs.options import Reading
 from rss_jax.inputs.sales.headings import item_columns, period_column
 from rss_jax.jobs import forecast_notes
 from rss_jax.jobs.forecaster import Forecaster, SalesTables
-from rss_jax.jobs.keywords import for_python
 from rss_jax.model.checks import count
-
-_OPTIONS = [name for name in READING if name not in ("first_period", "distribution")]
 
 
 class Made(NamedTuple):
-    """The forecast table, how its intervals held, and why each item that it lacks failed, by id."""
+    """The forecast table, how its intervals held, and a message for each item that it lacks."""
 
     table: pa.Table
     held: list[Held]
-    failures: dict[str, str]
+    failures: list[str]
     notes: list[str]
     summary: str
 
 
-@dataclass(frozen=True, eq=False)
-class ForecastFrames:
-    """The `forecast` for `solve_frame`, how its `intervals` held, and `notes` on the input."""
-
-    forecast: Any
-    intervals: Any
-    notes: list[str]
-
-
-def forecast_frame(
-    sales: Any,
-    periods: int | None = None,
-    *,
-    forecasts: Any = None,
-    in_stock: Any = None,
-    season: int | None = None,
-    sales_column: str | None = None,
-    **keywords: Any,
-) -> ForecastFrames:
-    """Do what `rss-jax forecast` does, and return frames of the same kind as `sales`.
-
-    Each table is a frame or a path, as for `solve_frame`, and `forecasts` may be a list of them.
-    `keywords` are the command's ways of reading, such as `every="week"` or `model="AutoETS"`.
-    An item that cannot be forecast is left out with a warning, and the notes give the cause.
-    """
-    from rss_jax.files.frames import like  # The command never needs Narwhals.
-
-    for name in keywords.keys() - {*_OPTIONS}:
-        raise TypeError(f"forecast_frame() got an unexpected keyword argument {name!r}")
-    if not isinstance(forecasts, list | tuple):
-        forecasts = [] if forecasts is None else [forecasts]
-    try:
-        reading = Reading(**keywords)
-        read = partial(from_frame, encoding=reading.encoding)
-        own = [read(each, _role(at, forecasts)) for at, each in enumerate(forecasts)]
-        stocked = None if in_stock is None else read(in_stock, "in_stock")
-        tables = SalesTables(read(sales, "sales"), own, stocked, sales_column, season)
-        made = forecast_tables(tables, periods, reading)
-    except InputError as error:
-        raise InputError(for_python(str(error)), error.faults) from None
-    failed = [f"Item {item!r} was not forecast. {why}" for item, why in made.failures.items()]
-    if failed:
-        opening = f"The forecast lacks {counted(len(failed), 'item')}; the notes have the causes."
-        warnings.warn(f"{opening} {for_python(failed[0])}", stacklevel=2)
-    table = made.table
-    if NOTE in table.column_names:
-        notes = [text and for_python(text) for text in table[NOTE].to_pylist()]
-        table = table.set_column(table.num_columns - 1, NOTE, pa.array(notes, pa.string()))
-    held = pa.table({name: [getattr(each, name) for each in made.held] for name in Held._fields})
-    notes = [*made.notes, *failed, forecast_notes.how_held(made.held)]
-    return ForecastFrames(like(sales, table, []), like(sales, held, []), [*map(for_python, notes)])
-
-
-def _role(at: int, forecasts: Sequence[Any]) -> str:
-    return "forecasts" if len(forecasts) == 1 else f"forecasts[{at}]"
-
-
 def forecast_tables(tables: SalesTables, periods: int | None, reading: Reading) -> Made:
-    """`periods` may be None if the user's own `forecasts` reach beyond the sales."""
+    """Forecast so many `periods`, or with None as far as the user's own forecasts reach."""
     if periods is not None and count("--periods", periods, 1) > limits.PERIODS:
         raise InputError(f"--periods is over the limit of {limits.PERIODS:,}")
     require_named({"sales": tables.sales}, reading)
@@ -121,7 +56,10 @@ def forecast_tables(tables: SalesTables, periods: int | None, reading: Reading) 
     wanted = sound[:, None] & (np.arange(today, end) >= starts[:, None])
     table = _table(forecaster, made, labels, wanted, ended)
     held = intervals_held(forecaster.history(today), forecaster.season, forecaster.past(today))
-    failures = {ids[item]: cause for item, cause in sorted(findings.failures.items())}
+    failures = [
+        f"Item {ids[item]!r} was not forecast. {cause}"
+        for item, cause in sorted(findings.failures.items())
+    ]
     summary = (
         f"Forecast {sound.sum():,} of {counted(len(ids), 'item')} for "
         f"{counted(end - starts.min(), 'period')}, from {labels[starts.min() - today]} to "

@@ -18,7 +18,7 @@ from rss_jax.inputs.load import from_frame
 from rss_jax.inputs.options import READING, Reading
 from rss_jax.inputs.terms import FLAGS, SIDE_TABLES
 from rss_jax.jobs import cluster
-from rss_jax.jobs.keywords import for_python
+from rss_jax.jobs.keywords import errors_for_python, for_python, with_keywords
 from rss_jax.jobs.partitions import RULES, run_here
 from rss_jax.jobs.solve import Solved, solve_catalogue
 from rss_jax.model.options import Options
@@ -108,10 +108,10 @@ def solve_frame(
     orders, by_supplier = solved.purchase_orders, solved.suppliers
     return Frames(
         like(forecast, solved.policies, levels),
-        like(forecast, _with_keywords(solved.summary), order),
+        like(forecast, with_keywords(solved.summary), order),
         notes,
         None if orders is None else like(forecast, orders, []),
-        None if by_supplier is None else like(forecast, _with_keywords(by_supplier), []),
+        None if by_supplier is None else like(forecast, with_keywords(by_supplier), []),
     )
 
 
@@ -169,7 +169,7 @@ def solve_partition(
 
 
 def _joined(solved: Solved, schema: pa.Schema) -> pa.Table:
-    policies, summary = solved.policies, _with_keywords(solved.summary)
+    policies, summary = solved.policies, with_keywords(solved.summary)
     owners = pc.index_in(policies["item"], summary["item"].combine_chunks()).to_numpy()
     items = np.append(owners, np.setdiff1d(np.arange(len(summary)), owners))
     rows = np.argsort(items, kind="stable")
@@ -191,7 +191,7 @@ def _catalogue(
     forecast: Any, frames: Mapping[str, Any], keywords: Mapping[str, Any], **options: Any
 ) -> Catalogue:
     terms = {name: keywords[name] for name in FLAGS if keywords.get(name) is not None}
-    try:
+    with errors_for_python():
         reading = Reading(**{name: keywords.get(name) for name in READING})
         table = from_frame(forecast, "forecast", reading.encoding)
         beside: dict[str, Any] = {
@@ -201,13 +201,4 @@ def _catalogue(
         }
         catalogue = build_catalogue(table, defaults=terms, reading=reading, **options, **beside)
         catalogue.require_items()
-    except InputError as error:
-        raise InputError(for_python(str(error)), error.faults) from None
     return catalogue
-
-
-def _with_keywords(summary: pa.Table) -> pa.Table:
-    """The summary with keywords in place of flags in its messages."""
-    messages = [text and for_python(text) for text in summary["message"].to_pylist()]
-    at = summary.column_names.index("message")
-    return summary.set_column(at, "message", pa.array(messages, pa.string()))

@@ -16,7 +16,7 @@ from rss_jax.forecasting.forecast import PastMeans, forecast
 from rss_jax.forecasting.intervals import Held
 from rss_jax.inputs.catalogue import build_catalogue
 from rss_jax.inputs.load import from_frame
-from rss_jax.jobs.forecast import forecast_frame
+from rss_jax.jobs.forecast_frames import forecast_frame
 from rss_jax.jobs.forecast_notes import how_held
 
 COSTS = {"order_cost": 20, "review_cost": 4, "holding_cost": 1, "shortage_cost": 9}
