@@ -62,37 +62,52 @@ class Backtest(Mapping[str, Replay]):
         return self._summary().html()
 
     def _summary(self) -> Summary:
-        solved = ~np.isnan([np.ravel(each.total_cost) for each in self.values()]).any(axis=0)
+        """A row of totals for each rule, over the items that none of them failed on."""
+        by_rule = np.array([np.ravel(each.total_cost) for each in self.values()])
+        solved = ~np.isnan(by_rule.sum(axis=0))
 
-        def total(values: Any) -> float:
-            return np.ravel(values)[solved].sum()
+        def totals(name: str) -> list[float]:
+            return [np.ravel(getattr(each, name))[solved].sum() for each in self.values()]
 
-        parts = [
-            name for name in COST_PARTS if any(total(getattr(each, name)) for each in self.values())
-        ]
-        first = next(iter(self.values()))
-        under = ~np.isnan(np.broadcast_to(first.promised_fill_rate, np.shape(first.demand)))
+        costs = totals("total_cost")
+        columns = {"rule": list(self), "cost": [*map(amount, costs)]}
+        for name, header in COST_PARTS.items():
+            if any(parts := totals(name)):
+                columns[header] = [*map(amount, parts)]
+        columns |= self._fill_rates(solved)
+        columns["rss saves"] = _savings(dict(zip(self, costs, strict=True)))
+        table = [list(columns), *map(list, zip(*columns.values(), strict=True))]
 
-        def rate(rates: Any, among: Any) -> str:
-            """Weighted by demand."""
-            demand = total(first.demand * among)
-            return percent(
-                total(np.nan_to_num(rates) * first.demand * among) / demand if demand else 1
-            )
-
-        headers = ["rule", "cost", *(COST_PARTS[name] for name in parts)]
-        headers += ["fill rate"] * (not under.all()) + ["promised", "delivered"] * bool(under.any())
-        table = [[*headers, "rss saves"]]
-        for rule, each in self.items():
-            cost, saving = total(each.total_cost), "-"
-            rates = [] if under.all() else [rate(each.fill_rate, True)]
-            if under.any():
-                rates += [rate(each.promised_fill_rate, under), rate(each.fill_rate, under)]
-            if rule != "rss" and "rss" in self and cost > 0:
-                saving = f"{1 - total(self['rss'].total_cost) / cost:.1%}"
-            amounts = [amount(total(getattr(each, name))) for name in parts]
-            table.append([rule, amount(cost), *amounts, *rates, saving])
-        periods = each.cost.shape[-1]
+        periods = self._first.cost.shape[-1]
         title = f"Backtest of {counted(solved.sum(), 'item')} over {counted(periods, 'period')}"
         facts = [] if solved.all() else [("left out", f"{(~solved).sum():,} that failed")]
         return Summary(title, facts, table)
+
+    @property
+    def _first(self) -> Replay:
+        return next(iter(self.values()))
+
+    def _fill_rates(self, solved: np.ndarray) -> dict[str, list[str]]:
+        """By header, a rate for each rule: of all items, and of those that have a target."""
+        demand = np.ravel(self._first.demand)
+        under = ~np.isnan(np.broadcast_to(self._first.promised_fill_rate, demand.shape))
+
+        def weighted(name: str, among: np.ndarray) -> list[str]:
+            if not demand[among].any():
+                return [percent(1)] * len(self)
+            rates = (np.ravel(getattr(each, name))[among] for each in self.values())
+            return [percent(np.average(each, weights=demand[among])) for each in rates]
+
+        columns = {} if under.all() else {"fill rate": weighted("fill_rate", solved)}
+        if under.any():
+            columns["promised"] = weighted("promised_fill_rate", solved & under)
+            columns["delivered"] = weighted("fill_rate", solved & under)
+        return columns
+
+
+def _savings(costs: dict[str, float]) -> list[str]:
+    """The share of each other rule's cost that "rss" saves."""
+    return [
+        f"{1 - costs['rss'] / cost:.1%}" if rule != "rss" and "rss" in costs and cost > 0 else "-"
+        for rule, cost in costs.items()
+    ]

@@ -59,7 +59,7 @@ def resolved(ahead: Batch, method: str) -> Decision:
 
 
 def first_step(ahead: Batch, review: np.ndarray, order: np.ndarray) -> Decision:
-    """Of a plan with these reviews. The next one is not left too late."""
+    """Today's part of a plan. Its next review is brought forward to within `longest_wait`."""
     dates = np.arange(ahead.periods)
     in_time = ahead.can_review & (dates <= longest_wait(ahead)[:, None])
     latest = np.where(in_time, dates, 0).max(axis=1)
@@ -77,6 +77,7 @@ def reorder_point(ahead: Batch, service_level: float | None) -> Decision:
 
 
 def economic_interval(ahead: Batch) -> np.ndarray:
+    """The periods between orders that balance an order and its review against holding."""
     cycle = _economic_cycle(ahead, ahead.order_cost[:, 0] + ahead.review_cost[:, 0])
     return np.clip(np.round(cycle), 1, longest_wait(ahead)).astype(np.int64)
 
@@ -90,6 +91,7 @@ def fixed_interval(ahead: Batch, interval: np.ndarray, service_level: float | No
 
 
 def _decision(ahead: Batch, level: np.ndarray, target: np.ndarray, wait: np.ndarray) -> Decision:
+    """Below the `level`, order up to the `target`, in the item's lots."""
     order = lots.order_now(ahead, ahead.can_review, level[:, None] - 1, target[:, None])
     return Decision(ahead.can_review[:, 0], order.astype(float), wait)
 

@@ -24,6 +24,7 @@ class Sourcing:
     price: np.ndarray | None = None
 
     def lines(self, items: np.ndarray, batch: Batch) -> Lines:
+        """These items, whose problems are the `batch`, with their suppliers and prices."""
         price = None if self.price is None else self.price[items]
         return Lines(batch, self.supplier[items], price=price)
 
@@ -42,7 +43,7 @@ class Sourcing:
         ]
 
     def alone(self, items: np.ndarray, ahead: Batch) -> Batch:
-        """As if each item paid the whole of its supplier's order cost."""
+        """These items' problems, as if each paid the whole of its supplier's order cost."""
         return replace(ahead, order_cost=ahead.order_cost + self._order_cost[items, None])
 
     def waits(self, date: int, due: Sequence[Due], intervals: np.ndarray) -> np.ndarray:
@@ -58,7 +59,7 @@ class Sourcing:
         return intervals - (self.supplier != NO_SUPPLIER) * (date % np.maximum(intervals, 1))
 
     def _economic_intervals(self, due: Sequence[Due]) -> np.ndarray:
-        """By item, that of all its supplier's items that are due, taken as one."""
+        """By item, the economic interval of its supplier's items that are due, taken as one."""
         fixed, carrying, longest = np.zeros((3, len(self.supplier)))
         for items, ahead in due:
             fixed[items] = ahead.order_cost[:, 0] + ahead.review_cost[:, 0]
@@ -72,7 +73,7 @@ class Sourcing:
         return np.minimum(np.round(cycle), longest).clip(1, 1e9).astype(np.int64)
 
     def held_back(self, due: Sequence[Due], decisions: Sequence[Decision]) -> list[Decision]:
-        """An order under the minimum is not placed, and its items look again in the next period."""
+        """The decisions without the orders under a minimum, whose items look again next period."""
         value = np.zeros(len(self.supplier))
         for (items, ahead), decision in zip(due, decisions, strict=True):
             value[items] = np.nan_to_num(decision.order) * self.lines(items, ahead).prices[:, 0]

@@ -47,7 +47,7 @@ def add_sales_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--in-stock",
         metavar="TABLE",
-        help="a table like SALES of true and false; periods out of stock are hidden from the forecast",
+        help="a table like SALES of true and false; the forecast ignores sales where false",
     )
     add("--season", type=int, metavar="N", help="periods in a season (default: from the dates)")
 

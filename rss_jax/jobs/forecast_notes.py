@@ -89,6 +89,7 @@ def _mark(
 
 
 def _explain_own(forecaster: Forecaster, labels: list[str], has_own: np.ndarray) -> None:
+    """Say where the user's own forecasts were replaced, lacking or too short."""
     own, today = forecaster.own, len(forecaster.sales.periods)
     assert own is not None
     ends, has_spread = np.full(len(has_own), len(labels)), False
@@ -119,6 +120,7 @@ def _explain_own(forecaster: Forecaster, labels: list[str], has_own: np.ndarray)
 
 
 def _explain_history(forecaster: Forecaster, has_own: np.ndarray) -> np.ndarray:
+    """Mark the items whose history is doubtful. Returns those that are taken to have ended."""
     sales = forecaster.sales
     today, periods = len(sales.periods), sales.periods
     history, launches = forecaster.history(today), forecaster.launches(today)

@@ -22,6 +22,7 @@ _OF_AN_ORDER = {"cost", "price", "money", "min", "max", "order", "delivery", "sh
 
 
 def understood_suppliers(table: Table, reading: Reading) -> Understood:
+    """The meaning of each column, by the rules for suppliers and then by its cells."""
     named = named_in(table, "suppliers", reading)
     exact = {name: at for name, at in term_columns(table).items() if name in OF_SUPPLIERS}
     # Only our own spelling shows that a supplier's "Min order" counts units of each item.

@@ -52,8 +52,9 @@ def purchasing(
     budget: Any,
     findings: Findings,
 ) -> Purchasing:
-    """Without `suppliers`, the columns that they are `labelled_by` only sort the orders.
+    """Join the suppliers, the items' `prices` and the budget, and check them against each other.
 
+    Without `suppliers`, the columns that they are `labelled_by` only sort the orders.
     An item fails if it has no price where a limit needs one.
     """
     if budget is not None:
@@ -103,6 +104,7 @@ def _typed(names: list[str], columns: list[Naming]) -> pa.Array:
 
 
 def _require_prices(suppliers: SupplierTable, prices: np.ndarray, findings: Findings) -> None:
+    """Under a minimum, fail an item with no price, and all of a supplier's if all are free."""
     owners = suppliers.of_item
     least = np.append(suppliers.min_value, 0)[owners]
     priced = np.isin(owners, owners[prices > 0])

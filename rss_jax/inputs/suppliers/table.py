@@ -64,7 +64,7 @@ class SupplierTable:
 def read_suppliers(
     table: Table, sources: list[Describing], horizon: Horizon, reading: Reading, findings: Findings
 ) -> SupplierTable:
-    """An item fails if its supplier is not known, or has a bad row."""
+    """The suppliers that the `sources` name. An item fails if its own is unknown, or is faulty."""
     findings.notes += table.notes
     understood, count = understood_suppliers(table, reading), len(horizon.plan.starts)
     key, chosen = matching(table, understood.others, _choices(table, sources, reading), reading)
@@ -118,6 +118,7 @@ def read_suppliers(
 
 
 def _choices(table: Table, sources: list[Describing], reading: Reading) -> list[list[Naming]]:
+    """For each source that has any, the columns that may name suppliers. Raises if none has."""
     choices = [found for source in sources if (found := namings(source, reading))]
     if not choices:
         where = " or ".join(source.table.name for source in reversed(sources))
@@ -144,6 +145,7 @@ def _require_range(name: str, cells: Cells, column: int, findings: Findings) -> 
 
 
 def _mark_doubts(sheet: Sheet, used: list[int], count: int, findings: Findings) -> None:
+    """Mark the items whose supplier has a figure that is not `used`, or an odd currency."""
     table, (items, rows, _) = sheet.table, sheet.found
 
     def unread(headers: list[str]) -> str:
