@@ -63,16 +63,17 @@ class Sources:
             if rival:
                 replaced = self.has_own(rival) | (rival in self.defaults) & ~self.has_own(name)
                 empty &= ~replaced[plan.items]
-            lacking = len(np.unique(plan.items[empty]))
+            lacking = np.unique(plan.items[empty])
+            sound = self.findings.sound(len(plan.starts))[lacking].sum()
             if name in self.defaults:
-                if not lacking:
+                if not len(lacking):
                     what = f"{name} or {rival}" if rival in self._given else name
                     notes.append(f"{flag(name)} is not used: the tables give every item's {what}.")
             elif term.required:
                 self.findings.fail(plan.items, empty, partial(self._lack, name))
-            elif lacking and term.default is not None and name != "pack_size":
+            elif sound and term.default is not None and name != "pack_size":
                 notes.append(
-                    f"No {name} for {counted(lacking, 'item')}: taken as {shown_default(name)}."
+                    f"No {name} for {counted(sound, 'item')}: taken as {shown_default(name)}."
                 )
 
     def _require_terms(self) -> None:

@@ -5,14 +5,18 @@ from collections.abc import Callable
 import numpy as np
 
 from rss_jax.common.wording import counted, quoted
+from rss_jax.forecasting.averages import ratio
 from rss_jax.forecasting.intervals import Held
 from rss_jax.forecasting.seasons import shows_season
 from rss_jax.inputs.sales.history import ENDS_EARLY
+from rss_jax.inputs.sales.on_sale import silence
 from rss_jax.inputs.steps import decimals
 from rss_jax.jobs.forecaster import Forecaster
 
 _SHORT = 8  # A history of fewer periods.
 _ENDED_AFTER = 4  # Periods without a figure.
+_RECENT = 52  # The periods of sales with which a user's means are compared.
+_OTHER_SCALE = 3  # A typical ratio between the two that suggests another unit.
 _NOTABLE = 1.5  # The ratio between an observed share and the expected one that deserves a word.
 _SURE = 3  # In standard errors, since several shares are compared.
 
@@ -41,14 +45,20 @@ def explain(forecaster: Forecaster, labels: list[str], first: int) -> np.ndarray
     if own is not None:
         has_own = own.cover()
         _explain_own(forecaster, labels, has_own)
-    return _explain_history(forecaster, has_own)
+        notes += _on_other_scale(forecaster)
+    notes += _on_silence(forecaster)
+    ended = _explain_endings(forecaster, has_own)
+    _explain_beginnings(forecaster, has_own, ~ended)
+    return ended
 
 
 def of_backtest(forecaster: Forecaster, horizon: int) -> list[str]:
-    """Where a backtest's forecasts come from."""
+    """Where a backtest's forecasts come from, and what is doubtful in all of them."""
+    notes = _on_silence(forecaster)
     if forecaster.own is None:
-        return [_source(forecaster, horizon - 1)]  # The last is made a period before the end.
-    notes = ["Where a forecast ends within the look-ahead, its last period is repeated."]
+        return [*notes, _source(forecaster, horizon - 1)]  # The last is made a period early.
+    notes += _on_other_scale(forecaster)
+    notes.append("Where a forecast ends within the look-ahead, its last period is repeated.")
     if any(vintage.bare.any() for vintage in forecaster.own.latest()):
         notes.append(
             "Bare means get the errors that your earlier forecasts had shown by each date. To take "
@@ -73,6 +83,40 @@ def _source(forecaster: Forecaster, ahead: int) -> str:
         f"Forecast: your means, with the errors of the built-in forecast, which has {pattern}. To "
         "measure your own, add past forecasts with a column 'cutoff' to --forecasts."
     )
+
+
+def _on_silence(forecaster: Forecaster) -> list[str]:
+    """A note if nothing was sold for a time. If that is recent, every item is marked too."""
+    sales, today = forecaster.sales, len(forecaster.sales.periods)
+    if not (run := silence(forecaster.history(today))):
+        return []
+    what = (
+        f"No item sold anything in the {counted(len(run), 'period')} from {sales.periods[run[0]]}, "
+        "which counts as no demand."
+    )
+    if today - run.stop < _SHORT:
+        for item in range(len(sales.values)):
+            sales.findings.remark(item, what)
+    return [f"{what} Look for a wrong date or missing sales, or hide a closure with --in-stock."]
+
+
+def _on_other_scale(forecaster: Forecaster) -> list[str]:
+    """A note if the user's latest means are far from the sales, as they are in another unit."""
+    assert forecaster.own is not None
+    recent = forecaster.history(len(forecaster.sales.periods))[:, -_RECENT:]
+    sold = ratio(np.nansum(recent, axis=1), (~np.isnan(recent)).sum(axis=1))
+    means = np.zeros(len(sold))
+    for vintage in forecaster.own.latest():
+        means[vintage.items] = vintage.mean.mean(axis=1)
+    if not (both := (means > 0) & (sold > 0)).any():
+        return []
+    typical = np.median(means[both] / sold[both])
+    if 1 / _OTHER_SCALE < typical < _OTHER_SCALE:
+        return []
+    return [
+        f"Your means are typically {typical:.3g} times the recent sales. Check that both count the "
+        "same unit and period."
+    ]
 
 
 def _mark(
@@ -119,20 +163,18 @@ def _explain_own(forecaster: Forecaster, labels: list[str], has_own: np.ndarray)
         )
 
 
-def _explain_history(forecaster: Forecaster, has_own: np.ndarray) -> np.ndarray:
-    """Mark the items whose history is doubtful. Returns those that are taken to have ended."""
+def _explain_endings(forecaster: Forecaster, has_own: np.ndarray) -> np.ndarray:
+    """Mark the items whose figures stop early. Returns those that are taken to have ended."""
     sales = forecaster.sales
-    today, periods = len(sales.periods), sales.periods
-    history, launches = forecaster.history(today), forecaster.launches(today)
     listed = ~np.isnan(sales.values) | forecaster.hidden
-    missing = listed[:, ::-1].argmax(axis=1)
-    ended = (missing >= _ENDED_AFTER) & ~has_own
+    missing = np.where(has_own, 0, listed[:, ::-1].argmax(axis=1))
+    ended = missing >= _ENDED_AFTER
     for remarks in sales.findings.remarks.values():
         if ENDS_EARLY in remarks:  # That is for a backtest, which stops at an item's last figure.
             remarks.remove(ENDS_EARLY)
 
     def since(item: int) -> str:
-        return f"It has no sales figure after {periods[today - missing[item] - 1]}"
+        return f"It has no sales figure after {sales.periods[-missing[item] - 1]}"
 
     _mark(
         forecaster,
@@ -145,33 +187,46 @@ def _explain_history(forecaster: Forecaster, has_own: np.ndarray) -> np.ndarray:
     )
     _mark(
         forecaster,
-        (missing > 0) & ~ended & ~has_own,
+        (missing > 0) & ~ended,
         "With no figure in the last period, but taken to go on",
         lambda item: f"{since(item)}, but is taken to go on.",
     )
+    return ended
+
+
+def _explain_beginnings(forecaster: Forecaster, has_own: np.ndarray, going_on: np.ndarray) -> None:
+    """Mark the items that are new, that may be, or that have too little history."""
+    sales, periods = forecaster.sales, forecaster.sales.periods
+    history, launches = forecaster.history(len(periods)), forecaster.launches(len(periods))
+    times, known = (history > 0).sum(axis=1), (~np.isnan(history)).sum(axis=1)
+    basis = np.where(has_own, "its errors are", "its forecast is")
+    unsold = np.where((sales.values > 0).any(axis=1), "has no sale that counts", "has not sold yet")
     _mark(
         forecaster,
         launches > 0,
         "Taken to be new, since a first sale came too late for the rate that followed",
         lambda item: f"It is taken to be new in {periods[launches[item]]}, with its first sale.",
     )
-    unsold, known = ~(history > 0).any(axis=1), (~np.isnan(history)).sum(axis=1)
-    basis = np.where(has_own, "its errors are", "its forecast is")
     _mark(
         forecaster,
-        unsold & ~ended,
-        "Not sold yet",
-        lambda item: f"It has not sold yet, so {basis[item]} only a guess.",
+        (times == 1) & (history[:, -1] > 0) & (known >= _SHORT) & ~has_own,
+        "First sold in the last period, and taken for a slow mover",
+        lambda _: "It first sold in the last period. If it is new, its forecast is too low.",
     )
     _mark(
         forecaster,
-        (known < _SHORT) & ~unsold & ~ended,
+        (times == 0) & going_on,
+        "Not sold yet",
+        lambda item: f"It {unsold[item]}, so {basis[item]} only a guess.",
+    )
+    _mark(
+        forecaster,
+        (known < _SHORT) & (times > 0) & going_on,
         f"With under {_SHORT} periods of history",
         lambda item: (
             f"It has only {counted(known[item], 'period')} of history, so {basis[item]} rough."
         ),
     )
-    return ended
 
 
 def how_held(held: list[Held]) -> str:

@@ -387,3 +387,29 @@ def test_the_note_names_a_season_only_if_the_sales_reach_back_to_it(periods, sea
     assert run(f"--periods={periods}") == 0
     assert ("with a season of 52 periods" in capsys.readouterr().err) == seasonal
     assert (len(set(column("mean", "007")[13:])) > 1) == seasonal
+
+
+def test_a_mistyped_year_in_a_log_is_marked_on_every_item(capsys):
+    lines = [[item, WEEKS[0] + timedelta(day), 2] for day in range(70) for item in IDS]
+    write("sales.csv", ["item", "date", "qty"], [*lines, ["B", "2025-03-09", 2]])
+    assert run("--periods=1", "--every=week") == 0
+    said = "No item sold anything in the 51 periods from 2024-03-11"
+    assert f"{said}, which counts as no demand. Look for a wrong date" in capsys.readouterr().err
+    assert all(said in column("forecast_note", item)[0] for item in IDS)
+
+
+def test_a_first_sale_in_the_last_period_is_marked():
+    wide("sales.csv", [SALES[0], [0] * 29 + [50], [0] * 20 + [1] + [0] * 9])
+    assert run("--periods=1") == 0
+    notes = [str(column("forecast_note", item)[0]) for item in IDS]
+    assert ["If it is new" in note for note in notes] == [False, True, False]
+
+
+@pytest.mark.parametrize(("factor", "noted"), [(12, True), (0.1, True), (1.5, False)])
+def test_means_in_another_unit_are_noted(factor, noted, capsys):
+    wide("sales.csv", SALES)
+    wide(
+        "means.csv", factor * SALES.mean(axis=1, keepdims=True).repeat(3, 1), periods=WEEKS[TODAY:]
+    )
+    assert run("--forecasts=means.csv") == 0
+    assert (f"typically {factor} times the recent sales" in capsys.readouterr().err) == noted

@@ -11,7 +11,7 @@ import rss_jax as rss
 from rss_jax.inputs.load import read_table
 from rss_jax.inputs.options import Reading
 from rss_jax.inputs.sales.history import read_sales
-from rss_jax.inputs.sales.on_sale import out_of_stock
+from rss_jax.inputs.sales.on_sale import out_of_stock, silence
 
 MONDAY = date(2026, 1, 5)
 
@@ -153,3 +153,16 @@ def test_daily_flags_are_not_taken_for_the_weeks_that_they_open():
     sales, _ = sold(daily(range(0, 21, 7)))
     with pytest.raises(rss.InputError, match="shorter periods"):
         out_of_stock(sales, table(daily(range(21)).replace("qty", "in_stock")))
+
+
+def test_a_silence_is_one_that_neither_chance_nor_closed_sundays_explain():
+    rng = np.random.default_rng(0)
+    assert not any(silence(rng.poisson(0.2, (2, 100)) * 1.0) for _ in range(50))
+    busy = rng.poisson(5, (20, 140)) * 1.0
+    assert silence(np.pad(busy, ((0, 0), (0, 1)))) == range(140, 141)
+    busy[:, 6::7] = 0
+    assert not silence(busy)
+    busy[:, 14:27] = 0
+    assert silence(busy) == range(13, 28)
+    busy[:, 14:27] = np.nan
+    assert not silence(busy)

@@ -75,3 +75,22 @@ def launches(history: np.ndarray) -> np.ndarray:
 
     chance = np.exp(log_ways(since) - log_ways(known.sum(axis=1)))
     return np.where((times > 1) & (chance < _IMPLAUSIBLE), first, 0)
+
+
+def silence(history: np.ndarray) -> range:
+    """The longest run of periods in which nothing at all was sold, if too long to be chance.
+
+    That is a closure, a part missing from an export, or the time up to a mistyped date. The chance
+    of one such period is from the items' own rates, or from the other such periods, as of Sundays.
+    """
+    known, sold = ~np.isnan(history), history > 0
+    silent = known.any(axis=0) & ~sold.any(axis=0)
+    edges = np.flatnonzero(np.diff(silent, prepend=False, append=False)).tolist()
+    run = max(map(range, edges[-2::-2], edges[::-2]), key=len, default=range(0))
+    others = np.ones(len(silent), bool)
+    others[run] = False
+    if not run or not sold.any():
+        return range(0)
+    rates = sold.sum(axis=1) / (known[:, others].sum(axis=1) + 1)
+    chance = max(np.prod(1 - rates[known[:, run].any(axis=1)]), silent[others].mean())
+    return run if len(silent) * chance ** len(run) < _IMPLAUSIBLE else range(0)
