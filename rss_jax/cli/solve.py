@@ -64,7 +64,7 @@ def run(arguments: argparse.Namespace, bar: Bar) -> int:
     check_rows(arguments.output, sum(group.periods.size for group in catalogue.groups))
 
     from rss_jax.engine.rehearsal import rehearsing
-    from rss_jax.jobs.min_max import min_max, without_idle_levels
+    from rss_jax.jobs.min_max import erp_levels
     from rss_jax.jobs.solve import solve_catalogue
     from rss_jax.report.page import report
 
@@ -81,11 +81,7 @@ def run(arguments: argparse.Namespace, bar: Bar) -> int:
         tables = {name: table for name, table in asked if name is not None}
         if arguments.min_max is not None:
             when = arguments.reorder_when or "below"
-            has_policy = [item not in solved.failures for item in catalogue.keys.ids]
-            steps = catalogue.steps[has_policy] if catalogue.has_decimals else None
-            tables[arguments.min_max] = min_max(
-                without_idle_levels(catalogue, solved.policies), when, steps
-            )
+            tables[arguments.min_max] = erp_levels(catalogue, solved, when)
             say(
                 f"{arguments.min_max} has the levels of each item's first review, for a system "
                 f"that orders when {when.replace('-', ' ')} min."

@@ -18,7 +18,7 @@ from rss_jax.inputs.columns.understood import named_in, require_named
 from rss_jax.inputs.findings import Findings
 from rss_jax.inputs.flags import checked_flags
 from rss_jax.inputs.forecast.cells import Forecast, read_forecast
-from rss_jax.inputs.forecast.distributions import demands
+from rss_jax.inputs.forecast.distributions import Part, demands
 from rss_jax.inputs.forecast.level_error import PATHS, from_paths, note_narrow_poisson
 from rss_jax.inputs.forecast.replanning import replanned
 from rss_jax.inputs.items.by_item import surest
@@ -106,6 +106,12 @@ class Catalogue:
         later = np.nan_to_num(first - np.fmin.reduce(first)) / plan.step
         return np.where(later > 0.9, later.round(), 0).astype(np.int64)
 
+    def other_prices(self, group: Group) -> np.ndarray | None:
+        """What a step of each item is worth on an order, if its problem has no `unit_cost`."""
+        if self.purchasing is None or np.any(group.problem.unit_cost):
+            return None
+        return np.nan_to_num(self.purchasing.prices[group.items]) * self.steps[group.items]
+
     def require_items(self) -> None:
         """Raise if there is nothing at all to solve, unless other partitions may have."""
         if not self.groups and not self.findings.partial:
@@ -174,15 +180,11 @@ def build_catalogue(
         beside["suppliers"] = suppliers
         policies = settings.table if settings else None
         require_named({"forecast": forecast, **beside, "policies": policies}, reading)
-    read, parts = read_forecast(forecast, reading, findings), None
-    spare = forecast_sheet(read, reading)
-    defaults = dict(defaults or {})
-    if sales is None and str(defaults.get("level_error")) == PATHS:
+    read = read_forecast(forecast, reading, findings)
+    spare, defaults = forecast_sheet(read, reading), dict(defaults or {})
+    if by_paths := sales is None and str(defaults.get("level_error")) == PATHS:
         del defaults["level_error"]
-        read, parts = from_paths(read, reading, findings)
-    if _needs_other_periods(read, reading.every):
-        parts = demands(read, reading.distribution, findings) if parts is None else parts
-        read, parts = replanned(read, parts, reading, findings)
+    read, parts = _transformed(read, by_paths, reading, findings)
     keys, horizon = read.keys, read.horizon
     flags = checked_flags(defaults, horizon.length)
     sheets = _sheets(read, spare, items, settings, reading, findings)
@@ -205,9 +207,7 @@ def build_catalogue(
 
     due = shut = None
     if open_orders is not None:
-        packs = np.full(len(keys.ids), flags.get("pack_size", np.nan))
-        if cells := own.terms.get("pack_size"):
-            packs = np.where(np.isnan(cells.values), packs, cells.values)
+        packs = _packs(own, flags)
         due = units_due(open_orders, keys, horizon, own.unit, packs, reading, findings)
     if closed is not None:
         shut = closed_cells(closed, keys, horizon, supplied, reading, findings)
@@ -228,12 +228,25 @@ def build_catalogue(
     catalogue = Catalogue(
         keys, read.ids, read.labels, groups, findings, horizon, steps, caveats, has_error, buying
     )
-    if valued and sales is None and (later := np.flatnonzero(catalogue.starts())).size:
-        findings.notes.append(
-            f"No part of today's orders, since the forecast starts later for "
-            f"{counted(len(later), 'item')}: {quoted([keys.ids[item] for item in later], 3)}."
-        )
+    if valued and sales is None:
+        _note_late_starts(catalogue)
     return catalogue
+
+
+def _transformed(
+    forecast: Forecast, by_paths: bool, reading: Reading, findings: Findings
+) -> tuple[Forecast, list[Part] | None]:
+    """The forecast with its paths' level error and in the planning period, as far as asked for.
+
+    Either step makes the demand too. Otherwise that is None, and can wait until items have failed.
+    """
+    parts = None
+    if by_paths:
+        forecast, parts = from_paths(forecast, reading, findings)
+    if _needs_other_periods(forecast, reading.every):
+        parts = demands(forecast, reading.distribution, findings) if parts is None else parts
+        forecast, parts = replanned(forecast, parts, reading, findings)
+    return forecast, parts
 
 
 def _needs_other_periods(forecast: Forecast, every: str | None) -> bool:
@@ -323,6 +336,22 @@ def _note_columns(
     unused = {k for k in forecast.unused if forecast.table.headers[k] not in read}
     unused -= {naming.get("forecast")}
     note_unused(forecast.table, set(range(len(forecast.table.headers))) - unused, notes)
+
+
+def _packs(own: ItemTerms, flags: Mapping[str, float]) -> np.ndarray:
+    """Each item's pack size, or NaN, for open orders that are counted in packs."""
+    packs = np.full(len(own.owes), flags.get("pack_size", np.nan))
+    if cells := own.terms.get("pack_size"):
+        return np.where(np.isnan(cells.values), packs, cells.values)
+    return packs
+
+
+def _note_late_starts(catalogue: Catalogue) -> None:
+    if later := [catalogue.keys.ids[item] for item in np.flatnonzero(catalogue.starts())]:
+        catalogue.findings.notes.append(
+            f"No part of today's orders, since the forecast starts later for "
+            f"{counted(len(later), 'item')}: {quoted(later, 3)}."
+        )
 
 
 def _undated(own: ItemTerms, due: Due | None, findings: Findings) -> np.ndarray:

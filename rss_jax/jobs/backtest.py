@@ -13,7 +13,7 @@ from rss_jax.backtesting.rolling import ForecastGroup, Forecasts, replay
 from rss_jax.backtesting.settings import Settings
 from rss_jax.backtesting.suppliers import Sourcing
 from rss_jax.forecasting.forecast import Forecast
-from rss_jax.inputs.catalogue import Catalogue
+from rss_jax.inputs.catalogue import Catalogue, Group
 from rss_jax.inputs.sales.replay import Replayed, mark_replay
 from rss_jax.inputs.steps import demand_in_steps, in_units
 from rss_jax.jobs.forecaster import Forecaster
@@ -93,7 +93,7 @@ def replay_tables(
     terms = replace(terms, level_error=stated)
     forecasts = _in_steps(_forecasts(forecaster, items, start, settings.horizon), steps)
     sold = _sales_in_steps(sales.values[items, start:], steps)
-    sourcing = _sourcing(catalogue, items, terms)
+    sourcing = _sourcing(catalogue, group)
     replays = replay(terms, sold, forecasts, settings, progress, sourcing, steps)
     for each in replays.values():
         mark_replay(catalogue, items, terms, sold, each)
@@ -104,12 +104,10 @@ def replay_tables(
     return Outcome(plan, items, result, in_units(sold, steps))
 
 
-def _sourcing(catalogue: Catalogue, items: np.ndarray, terms: Batch) -> Sourcing | None:
+def _sourcing(catalogue: Catalogue, group: Group) -> Sourcing | None:
     if (buying := catalogue.purchasing) is None:
         return None
-    # A price may be known without being a cost of the plan.
-    prices = np.nan_to_num(buying.prices[items]) * catalogue.steps[items]
-    return Sourcing(buying.of_item[items], buying.terms, None if terms.unit_cost.any() else prices)
+    return Sourcing(buying.of_item[group.items], buying.terms, catalogue.other_prices(group))
 
 
 def _sales_in_steps(sales: np.ndarray, steps: np.ndarray) -> np.ndarray:

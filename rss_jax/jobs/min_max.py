@@ -11,9 +11,17 @@ from rss_jax.engine.survey import Survey
 from rss_jax.inputs.catalogue import Catalogue
 from rss_jax.inputs.terms import REORDER_WHEN
 from rss_jax.jobs.partitions import RULES
+from rss_jax.jobs.solve import Solved
 from rss_jax.model.batch import Batch
 
 _NEVER_REDUCED = 256  # Units of backlog, which a grid of single units always has room for.
+
+
+def erp_levels(catalogue: Catalogue, solved: Solved, reorder_when: str) -> pa.Table:
+    """The table of `--min-max`: a row for each solved item."""
+    has_policy = [item not in solved.failures for item in catalogue.keys.ids]
+    steps = catalogue.steps[has_policy] if catalogue.has_decimals else None
+    return min_max(without_idle_levels(catalogue, solved.policies), reorder_when, steps)
 
 
 def min_max(policies: pa.Table, reorder_when: str, steps: np.ndarray | None = None) -> pa.Table:

@@ -141,8 +141,8 @@ def _buying(catalogue: Catalogue, group: Group) -> dict[str, np.ndarray]:
         return {}
     supplier = buying.of_item[items] if buying.joint else np.full(len(items), NO_SUPPLIER)
     arrays = {"supplier": supplier, "start": catalogue.starts()[items]}
-    if not np.any(group.problem.unit_cost):
-        arrays["price"] = np.nan_to_num(buying.prices[items]) * catalogue.steps[items]
+    if (prices := catalogue.other_prices(group)) is not None:
+        arrays["price"] = prices
     return arrays
 
 

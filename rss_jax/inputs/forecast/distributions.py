@@ -83,61 +83,90 @@ def _kinds(
     forecast: Forecast, cells: np.ndarray, paths: int, distribution: str | None, repair: Repair
 ) -> Iterator[tuple[np.ndarray, Demand]]:
     """Which of these items have each kind of demand, and that demand."""
-    layout, values, everyone = forecast.layout, forecast.values, np.ones(len(cells), bool)
-    columns = layout.values
-    point = values.get(WIDE if columns.mean is None else columns.mean)
-    demand: Demand
-    if columns.samples or layout.sample is not None:
-        if point is None:
+    columns, values, everyone = forecast.layout.values, forecast.values, np.ones(len(cells), bool)
+    points = values.get(WIDE if columns.mean is None else columns.mean)
+    if columns.samples or forecast.layout.sample is not None:
+        if points is None:
             samples = np.stack([values[column][cells] for column in columns.samples], axis=-1)
         else:
-            samples = point[cells[..., None] + np.arange(paths)]
-        demand = _from_samples(samples, repair)
+            samples = points[cells[..., None] + np.arange(paths)]
+        yield everyone, _as_family(_from_samples(samples, repair), distribution)
+        return
+
+    levels = np.array(sorted(columns.quantiles))
+    quantiles = np.empty((*cells.shape, len(levels)))
+    for at, level in enumerate(levels):
+        quantiles[..., at] = values[columns.quantiles[level]][cells]
+    if points is None:
+        _repair_quantiles(quantiles, everyone, repair)
+        yield everyone, _from_quantiles(levels, quantiles, None, distribution)
+        return
+
+    point = points[cells]
+    repair(point < 0, "negative mean raised to zero")
+    if columns.quantiles and columns.sd is None:
+        _repair_quantiles(quantiles, everyone, repair)
+        yield from _with_intervals(forecast, point, levels, quantiles, distribution, repair)
     else:
-        given = None if point is None else point[cells]
-        mean = None if given is None else np.maximum(given, 0)
-        if given is not None:
-            repair(given < 0, "negative mean raised to zero")
-        levels = np.array(sorted(columns.quantiles))
-        quantiles = np.empty((*cells.shape, len(levels)))
-        for at, level in enumerate(levels):
-            quantiles[..., at] = values[columns.quantiles[level]][cells]
-        if not columns.quantiles or columns.sd is not None:
-            assert mean is not None
-            # Where a table has both, an item's quantiles come before its sd.
-            by_sd = everyone & (np.isnan(quantiles).all(axis=(1, 2)) | (distribution is not None))
-            sd = None if columns.sd is None else values[columns.sd][cells]
-            if sd is not None and distribution != "poisson":
-                repair(np.isnan(sd) & by_sd[:, None], "missing sd taken as Poisson's")
-                repair(
-                    (given == 0) & (sd > 0) & (distribution != "normal"),
-                    "sd of a zero mean dropped",
-                )
-            yield by_sd, _family(mean[by_sd], None if sd is None else sd[by_sd], distribution)
-            if not (everyone := ~by_sd).any():
-                return
-        repair(np.isnan(quantiles).any(axis=-1) & everyone[:, None], "missing interval estimated")
-        repair(_uncross(quantiles), "crossing quantiles sorted")
-        if columns.sd is not None and mean is not None:
-            quantiles, mean = quantiles[everyone], mean[everyone]
-        elif given is not None and mean is not None:
-            median = _is_median(forecast, levels, quantiles, given)
-            if median.any():
-                repair(median[:, None] & np.isfinite(given), "point forecast read as a median")
-                demand = _around_median(levels, quantiles[median], given[median])
-                yield median, _as_family(demand, distribution)
-            sd, normal = _normal_spread(levels, quantiles, given)
-            wide = (mean > 0) & (sd > _WIDEST_SD * mean) & (sd**2 > _WIDEST_VARIANCE * mean)
-            normal = ((normal & ~wide.any(axis=1)) | (distribution is not None)) & ~median
-            yield normal, _family(mean[normal], sd[normal], distribution)
-            everyone = ~normal & ~median
-            quantiles, mean = quantiles[everyone], mean[everyone]
-            if not everyone.any():
-                return
-            if len(levels) == 1:
-                levels, quantiles = _with_median(levels, quantiles, mean)
-        demand = Quantiles(levels, _filled(levels, quantiles, mean), mean)
-    yield everyone, _as_family(demand, distribution)
+        sd = None if columns.sd is None else values[columns.sd][cells]
+        yield from _with_sd(point, sd, levels, quantiles, distribution, repair)
+
+
+def _with_sd(
+    point: np.ndarray,
+    sd: np.ndarray | None,
+    levels: np.ndarray,
+    quantiles: np.ndarray,
+    distribution: str | None,
+    repair: Repair,
+) -> Iterator[tuple[np.ndarray, Demand]]:
+    """For bare means, or means with an sd. An item's quantiles, if it has any, come before that."""
+    mean = np.maximum(point, 0)
+    by_sd = np.isnan(quantiles).all(axis=(1, 2)) | (distribution is not None)
+    if sd is not None and distribution != "poisson":
+        repair(np.isnan(sd) & by_sd[:, None], "missing sd taken as Poisson's")
+        repair((point == 0) & (sd > 0) & (distribution != "normal"), "sd of a zero mean dropped")
+    yield by_sd, _family(mean[by_sd], None if sd is None else sd[by_sd], distribution)
+    if (rest := ~by_sd).any():
+        _repair_quantiles(quantiles, rest, repair)
+        yield rest, _from_quantiles(levels, quantiles[rest], mean[rest], distribution)
+
+
+def _with_intervals(
+    forecast: Forecast,
+    point: np.ndarray,
+    levels: np.ndarray,
+    quantiles: np.ndarray,
+    distribution: str | None,
+    repair: Repair,
+) -> Iterator[tuple[np.ndarray, Demand]]:
+    """For points with quantiles: around a median, as the sd that they restate, or as they are."""
+    mean, median = np.maximum(point, 0), _is_median(forecast, levels, quantiles, point)
+    if median.any():
+        repair(median[:, None] & np.isfinite(point), "point forecast read as a median")
+        demand = _around_median(levels, quantiles[median], point[median])
+        yield median, _as_family(demand, distribution)
+    sd, normal = _normal_spread(levels, quantiles, point)
+    wide = (mean > 0) & (sd > _WIDEST_SD * mean) & (sd**2 > _WIDEST_VARIANCE * mean)
+    normal = ((normal & ~wide.any(axis=1)) | (distribution is not None)) & ~median
+    yield normal, _family(mean[normal], sd[normal], distribution)
+    if (rest := ~normal & ~median).any():
+        quantiles, mean = quantiles[rest], mean[rest]
+        if len(levels) == 1:
+            levels, quantiles = _with_median(levels, quantiles, mean)
+        yield rest, _from_quantiles(levels, quantiles, mean, distribution)
+
+
+def _repair_quantiles(quantiles: np.ndarray, items: np.ndarray, repair: Repair) -> None:
+    """Sort those that cross, in place, and mark these `items` where some are missing."""
+    repair(np.isnan(quantiles).any(axis=-1) & items[:, None], "missing interval estimated")
+    repair(_uncross(quantiles), "crossing quantiles sorted")
+
+
+def _from_quantiles(
+    levels: np.ndarray, quantiles: np.ndarray, mean: np.ndarray | None, distribution: str | None
+) -> Demand:
+    return _as_family(Quantiles(levels, _filled(levels, quantiles, mean), mean), distribution)
 
 
 def _is_median(

@@ -100,17 +100,22 @@ def read_suppliers(
     )
     note_unused(table, used, findings.notes)
 
-    shared = {name: np.zeros(len(names)) for name in _SHARED}
     sound = items[faults.sound(count)[items]]
-    for name in shared.keys() & cells.keys():
-        shared[name][of_item[sound]] = np.nan_to_num(cells[name].values[sound])
+
+    def by_supplier(name: str) -> np.ndarray:
+        """A term of the whole order. It is 0 where the supplier's row is faulty or has none."""
+        values = np.zeros(len(names))
+        if name in cells:
+            values[of_item[sound]] = np.nan_to_num(cells[name].values[sound])
+        return values
+
     is_text = table.columns[key].type == pa.string()
     return SupplierTable(
         pa.array(names, pa.string()) if is_text else table.columns[key].take(own_rows),
         names,
         of_item,
-        shared["order_cost"],
-        shared["min_value"],
+        by_supplier("order_cost"),
+        by_supplier("min_value"),
         cells,
         list(caveats([sheet], horizon, count, reading.decimal, findings.notes)),
         chosen,
