@@ -21,6 +21,7 @@ COMPILATION = 8e9
 
 _ROUND = ((256, 17, 16), (32, 1, 1))  # The least levels, rows and periods of a round shape.
 _SNUG = (64, 5, 8)  # Likewise with a level error, whose every point pays for the padding again.
+_LIVE_ROWS = 12  # With a level error, a backward pass takes about as long as for so many rows.
 _ROUND_TAPS = 2048  # Up to here, a round shape has room for any demand that its levels do.
 _MANY_KINDS, _FEW_ITEMS = 3, 100
 _GENERAL = "general"  # A key of `_used`, which says that the general kernel has been chosen.
@@ -95,6 +96,10 @@ def group(
     """Shapes, and the items for each, for items that will run the same program."""
     periods = survey.batch.periods
     weight = survey.points * passes * work(survey, grids) / grids.levels / grids.rows
+    if survey.points > 1 and pad_rows:
+        # `mixed_pass.py` works only on the rows that it needs, so room for all costs nothing.
+        grids = grids._replace(rows=np.full(len(survey), periods + 1))
+        weight *= min(_LIVE_ROWS / (periods + 1), 1)
     rows = round_up(grids.rows, 8) if pad_rows else grids.rows
     rows = np.maximum(np.minimum(rows, periods + 1), 2) if pad_rows else rows
     # A CPU's vector loops take 64 levels at a time, so that 448 are quicker than 416.

@@ -40,19 +40,26 @@ def place_orders(item: Item, mass: Mass, rule: Rules) -> tuple[Mass, jax.Array, 
     if item.lots is None:
         chances = mass.chances - moved + jnp.where(index == rule.order_up_to, chance, 0)
     else:
-        chances = mass.chances - moved + _landed(item.lots, moved, units, rule.order_up_to)
+        chances = mass.chances - moved + _landed(item.lots, mass.chances, rule)
     ordered = (moved * units.astype(moved.dtype)).sum() + cleared
     return Mass(chances, mass.depth - cleared), chance, ordered
 
 
-def _landed(lots: Lots, moved: jax.Array, units: jax.Array, order_up_to: jax.Array) -> jax.Array:
-    """Where these chances go. All but the least and the largest orders end within a pack of S."""
-    least, most = units == lots.least, (units == lots.most) & (units != lots.least)
-    above = indices(len(moved)) - order_up_to
-    rounded = running_total(jnp.where(least | most, 0, moved), lots.pack)
+def _landed(lots: Lots, chances: jax.Array, rule: Rules) -> jax.Array:
+    """Where the orders end. All but the least and the largest do so within a pack of S.
+
+    The chances are shifted first and picked afterwards, which a CPU compiles to vector code.
+    """
+    index, fixed = indices(len(chances)), lots.least == lots.most
+    above = index - rule.order_up_to
+    ordering = jnp.where(rule.review, rule.reorder, -1)
+    least = (index - lots.least <= ordering) & ((above >= 0) | fixed)
+    most = (index - lots.most <= ordering) & (above < lots.pack) & ~fixed
+    between = (index <= ordering) & (-above > lots.least) & (-above <= lots.most - lots.pack)
+    rounded = running_total(jnp.where(between, chances, 0), lots.pack)
     return (
-        raised(jnp.where(least, moved, 0), lots.least)
-        + raised(jnp.where(most, moved, 0), lots.most)
+        jnp.where(least, raised(chances, lots.least), 0)
+        + jnp.where(most, raised(chances, lots.most), 0)
         + jnp.where((above >= 0) & (above < lots.pack), rounded, 0)
     )
 

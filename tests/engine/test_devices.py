@@ -190,7 +190,7 @@ def test_the_search_for_a_price_and_the_simulation_lower_for_cuda_and_tpu(progra
 @pytest.mark.parametrize("program", [mixed_pass.plan, price_search, tuning.exactly, played])
 def test_the_kernels_lower_for_cuda_and_tpu_with_a_level_error(program):
     batch, points = Batch.of(every_term(9)), strata(np.full(9, 0.5), 3)
-    demand = Mixture(at_points(scalable(batch.demand), points), points.weight)
+    demand = Mixture(at_points(scalable(batch.demand), points), points.weight, np.full(9, 1e-7))
     item = pack(Survey.of(replace(batch, demand=demand)), np.full(9, -8), 64, 96, ~Kind(0))
     index, whole, real = item.periods.first, item.end, item.start_depth
     starts = Rules(*[index[..., None]] * 3)._replace(review=index[..., None] > 0)

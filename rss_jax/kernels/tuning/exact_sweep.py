@@ -246,7 +246,7 @@ class _Review:
 
 def _before(values: jax.Array) -> jax.Array:
     """The sum of the entries before each one, along the last axis."""
-    return running_total(raised(values, 1))
+    return raised(running_total(values), 1)
 
 
 def _stack(*arrays: jax.Array) -> jax.Array:

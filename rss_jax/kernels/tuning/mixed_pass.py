@@ -4,6 +4,8 @@ Each point of F keeps its own ring, so a row is the true cost of its plan given 
 more often from a high F, so S is chosen with each point weighted by its chance of ordering.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -13,7 +15,7 @@ from jax import lax
 from rss_jax.kernels.backward import CutOff, Plan, Step, finish
 from rss_jax.kernels.demand_step import expect
 from rss_jax.kernels.forward import spills
-from rss_jax.kernels.item import Item, Period, Row, Rules, indices, select
+from rss_jax.kernels.item import UNLIMITED, Item, Period, Row, Rules, indices, replaced, select
 from rss_jax.kernels.ordering import (
     Decision,
     first_least,
@@ -34,6 +36,8 @@ from rss_jax.kernels.ring import Ring
 from rss_jax.kernels.tuning.accounts import Accounts
 
 _NEVER = 1e30  # A cost that no order would pay, and that a chance of zero cancels.
+_DROPPED = UNLIMITED  # The date of a row that is no longer followed.
+_SPARE_PERIODS = 2  # Beyond the last row that is within a review's cost of the best.
 _TURNS = 2  # Of choosing S for the orders that s gives.
 _UNSEEN = 1e-3  # Orders rarer than this say too little about F.
 _WORTHWHILE = 1e-3  # A pass that saves less than this share of the cost is its start's last.
@@ -103,39 +107,70 @@ def reweighted(
 ) -> Plan:
     """As `improve.reweighted`, with an axis of points after the periods, and after the rows."""
 
-    def real(ring: Ring, date: jax.Array | int, costs: jax.Array) -> jax.Array:
-        latest = jnp.clip(date + longest, ring.dates.min(), item.end)
-        return jnp.where(ring.dates > latest, jnp.inf, costs)
+    def step(state: tuple[Ring, jax.Array], now: tuple) -> tuple[tuple[Ring, jax.Array], Step]:
+        (ring, base), (date, period, chances, charge) = state, now
+        chances = item.weights[:, None] * chances
+        # Each point's rows keep only their excess over its own cost at the last S.
+        charge = charge._replace(values=charge.values - base[:, None])
 
-    def before_demand(period: Period, later: Row, charge: Row) -> Row:
-        now = jax.vmap(lambda row: expect(item, period, row))(later)
-        return Row(now.values + charge.values[None], now.slope + charge.slope)
+        def before_demand(later: Row) -> tuple[Row, jax.Array]:
+            row = jax.tree.map(jnp.add, each_point(period, partial(expect, item), later), charge)
+            return row, _review_cost(item, period, row.values, chances)
 
-    def step(ring: Ring, now: tuple[jax.Array, Period, jax.Array, Row]) -> tuple[Ring, Step]:
-        date, period, chances, charge = now
-        by_point = each_point(period, before_demand, _swapped(ring.rows), charge)
-        ring, chances = ring._replace(rows=_swapped(by_point)), item.weights[:, None] * chances
-        costs = jax.vmap(lambda row: _review_cost(item, period, row, chances))(ring.rows.values)
-        costs = real(ring, date, costs)
+        ring, costs = _each_live_row(period, before_demand, _up_to(ring, date + longest))
         choice = ring.choose(costs, rounding(period, costs.min()))
         decision = _decide(item, period, ring.row(choice), chances)
-        # Each point's rows keep only their excess over its own cost at S.
-        base = ring.row(choice).values[:, decision.order_up_to]
+        base = decision.row.values[:, decision.order_up_to]
         taken = Step(mixed(item, base), ring.dates[choice], *decision[:2])
-        return ring.push(item, period, date, decision.row).lowered(base[None, :, None]), taken
+        hopeful = costs <= costs[choice] + period.review_cost
+        latest = jnp.where(hopeful, ring.dates, 0).max() + _SPARE_PERIODS
+        ring = _up_to(ring, jnp.where(period.can_review, latest, item.end))
+        return (_pushed(ring, period, date, decision.row), base), taken
 
-    final = Ring.final(item, openings.shape[-1], rows)
-    ring, steps = lax.scan(
-        step,
-        final._replace(rows=_swapped(repeated(item, final.rows))),
-        (indices(item.horizon), item.periods, openings, charges),
-        reverse=True,
+    final = Ring.final(item, openings.shape[-1], rows + 1)  # One slot is always free.
+    final = Ring(
+        jax.tree.map(lambda array: array.swapaxes(0, 1), repeated(item, final.rows)),
+        jnp.where(indices(rows + 1) == rows, item.end, _DROPPED),
+        final.slot,
     )
-    return finish(item, ring, steps, real(ring, -1, mixed(item, item.at_start(ring.rows).T)))[0]
+    inputs = indices(item.horizon), item.periods, openings, charges
+    (ring, base), steps = lax.scan(step, (final, 0 * item.weights), inputs, reverse=True)
+    ring = _up_to(ring, longest - 1)
+    costs = mixed(item, (item.at_start(ring.rows) - base[None]).T)
+    return finish(item, ring, steps, jnp.where(ring.dates < _DROPPED, costs, jnp.inf))[0]
 
 
-def _swapped(rows: Row) -> Row:
-    return jax.tree.map(lambda array: array.swapaxes(0, 1), rows)
+def _up_to(ring: Ring, latest: jax.Array) -> Ring:
+    """Drop the rows whose next review is later, but never the nearest."""
+    kept = ring.dates <= jnp.maximum(latest, ring.dates.min())
+    return ring._replace(dates=jnp.where(kept, ring.dates, _DROPPED))
+
+
+def _pushed(ring: Ring, period: Period, date: jax.Array, reviewed: Row) -> Ring:
+    """Add the row for a review on this date, in a slot whose row has been dropped."""
+    rows = jax.tree.map(lambda old, new: replaced(old, ring.slot, new), ring.rows, reviewed)
+    dates = jnp.where(period.must_review, _DROPPED, ring.dates)
+    pushed = replaced(dates, ring.slot, date), (ring.slot + 1) % len(dates)
+    return Ring(rows, *select(period.can_review, pushed, ring[1:]))
+
+
+def _each_live_row(
+    period: Period, function: Callable[[Row], tuple[Row, jax.Array]], ring: Ring
+) -> tuple[Ring, jax.Array]:
+    """`function` gives a row's new value and its cost. A dropped row's cost is infinite."""
+    live = ring.dates < _DROPPED
+    if period.wide is not None:
+        rows, costs = jax.vmap(function)(ring.rows)
+        return ring._replace(rows=rows), jnp.where(live, costs, jnp.inf)
+
+    def one(age: jax.Array, state: tuple[Row, jax.Array]) -> tuple[Row, jax.Array]:
+        slot = (ring.slot - 1 - jnp.int32(age)) % len(live)
+        found = function(jax.tree.map(lambda array: array[slot], state[0]))
+        return jax.tree.map(lambda old, new: replaced(old, slot, new), state, found)
+
+    never = jnp.full(len(live), jnp.inf, ring.rows.values.dtype)
+    rows, costs = lax.fori_loop(0, live.sum(), one, (ring.rows, never))
+    return ring._replace(rows=rows), costs
 
 
 def _review_cost(item: Item, period: Period, values: jax.Array, chances: jax.Array) -> jax.Array:

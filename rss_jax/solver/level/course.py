@@ -26,7 +26,9 @@ _ROUNDING = 1e-3  # The share that a larger unit may add to the variance of the 
 _MOST_LEVELS = 4096
 
 _SETS = 32  # Of paths on the device, for all points together. Each point has two at least.
-_WIDEST_PLAYED = 300  # Units of spread. Beyond that, demand is quicker to draw than to tabulate.
+_MOST_TABULATED = 25_000  # Points times the width of a pmf. Beyond that, drawing is quicker.
+_LEAST_WIDTH = 50  # A narrower pmf takes as long to play.
+_LARGEST_PLAYED = 20_000  # Units of cover. Float32 would round the stock on a path.
 _SIMULATED_SETS, _RUNS_A_SET = 8, 8192
 
 
@@ -41,7 +43,9 @@ def mixed_with_error(batch: Batch, rules: FlatRules) -> tuple[Course, np.ndarray
     unit = usual.unit(_ROUNDING)
     # Where that leaves too many levels, each point is reduced and checked as any large item is.
     unit[batch.approximate | (unit < usual.least_unit(longest.mean, _MOST_LEVELS))] = 1
-    drawn = batch.approximate & ((count > _SETS) | (longest.spread > _WIDEST_PLAYED))
+    drawn = batch.approximate.copy()
+    if drawn.any():
+        drawn &= _quicker_to_draw(longest, count)
     course, rate_error = Course.unknown(len(batch), batch.periods), np.zeros(len(batch))
     for item in np.flatnonzero(drawn)[:, None]:
         found, rate_error[item] = _simulated(batch[item], take(rules, item))
@@ -79,6 +83,12 @@ def _count_of_points(cover: Cover) -> np.ndarray:
     # So do shortages that are rare and dear.
     sharpness *= np.sqrt(np.clip(_USUAL_RISK / cover.risk, 1, 16))
     return np.array(list(_POINTS.values()))[np.searchsorted(list(_POINTS), sharpness)]
+
+
+def _quicker_to_draw(cover: Cover, count: np.ndarray) -> np.ndarray:
+    first, last = cover.batch.demand.window(1e-6)
+    width = np.maximum((last - first).mean(axis=1), _LEAST_WIDTH)
+    return (count * width > _MOST_TABULATED) | (cover.mean > _LARGEST_PLAYED)
 
 
 def _on(

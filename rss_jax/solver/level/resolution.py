@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rss_jax.common.imports import special
 from rss_jax.model import lots
 from rss_jax.model.batch import Batch
 from rss_jax.model.demand.base import Demand
@@ -71,7 +72,13 @@ class Cover:
         balance = (holding + 1e-30) / (holding + np.abs(shortage) + 1e-30)
         return np.clip(np.where(batch.has_target, 1 - batch.fill_rate, balance), _LEAST_RISK, 1)
 
-    def unit(self, share: float, least: np.ndarray | float = 1) -> np.ndarray:
+    @property
+    def high_factor(self) -> np.ndarray:
+        """The F that the stock must provide for, or 1 if that is more."""
+        variance = np.maximum(self.batch.level_error**2, 1e-10)
+        return np.maximum(variance * special.gammainccinv(1 / variance, self.risk), 1)
+
+    def unit(self, share: np.ndarray | float, least: np.ndarray | float = 1) -> np.ndarray:
         """The unit whose rounding adds about this share to the cover's variance.
 
         A period's cost grows with its spread, so quiet periods lose more than their share.

@@ -36,6 +36,8 @@ from rss_jax.solver.scale import Scale
 _POINTS = {"heuristic": 6, "auto": 6, "optimal": 8}
 _ROUNDING = {"heuristic": 0.02, "auto": 0.015, "optimal": 0.005}  # Added to the cover's variance.
 _MOST_LEVELS = 400
+_POWER = 2
+_TAIL = 1e-3  # What the search may leave out of a pmf, as a share of the item's risk.
 
 
 def solve_with_level_error(batch: Batch, options: Options) -> Results:
@@ -44,12 +46,13 @@ def solve_with_level_error(batch: Batch, options: Options) -> Results:
     kept = excess.kept() if excess.any() else net
     usual, widest = _stock(kept, moments[0])
     cover = Cover.of(kept, moments, usual)
-    unit = cover.unit(_ROUNDING[method], cover.least_unit(widest, _MOST_LEVELS))
+    share = _ROUNDING[method] * cover.high_factor ** (_POWER * np.minimum(batch.level_error, 1))
+    unit = cover.unit(np.minimum(share, cover.periods / 30), cover.least_unit(widest, _MOST_LEVELS))
     points, count = cover.points(_POINTS[method]), np.full(len(batch), _POINTS[method])
-    results = Results.unsolved(len(batch), batch.periods)
+    results, tail = Results.unsolved(len(batch), batch.periods), _TAIL * cover.risk
     for items in groups(batch.demand, count, unit > 1, batch.has_target, batch.approximate):
         nothing = np.zeros((len(items), batch.periods), np.int64)
-        mixture = partial(_mixture, Points(*(array[items] for array in points)))
+        mixture = partial(_mixture, Points(*(array[items] for array in points)), tail[items])
         scale = Scale(kept[items], unit[items], nothing, nothing, mixture)
         group = _Group(batch[items], excess[items], scale, constant[items])
         results.put(items, group.solve(cover.smooth[items], options))
@@ -107,11 +110,13 @@ class _Group:
         return Verdict(cost - self.constant[items], rate, error)
 
 
-def _mixture(points: Points, demand: Demand, unit: np.ndarray, removed: np.ndarray) -> Mixture:
+def _mixture(
+    points: Points, tail: np.ndarray, demand: Demand, unit: np.ndarray, removed: np.ndarray
+) -> Mixture:
     given = at_points(scalable(demand), points)
     if unit[0] > 1:
         given = in_units(given, unit[:, None, None], -removed[:, None])
-    return Mixture(given, points.weight)
+    return Mixture(given, points.weight, tail)
 
 
 def _stock(batch: Batch, mean: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -15,7 +15,7 @@ Named = Poisson | Normal | NegativeBinomial
 Scalable = Named | Pieces
 
 _MOST_BLUR = 1 / 9  # Of the squared factor. More would take a normal below zero.
-_TAIL = 1e-7
+_MOST_TAIL = 3e-3  # Of one point's chance.
 
 
 def scalable(demand: Demand) -> Scalable:
@@ -92,11 +92,12 @@ class Mixture(Demand):
     first: np.ndarray  # each point's window
     last: np.ndarray
 
-    def __init__(self, demand: Demand, weight: np.ndarray) -> None:
-        """From demand `at_points`, and their weights."""
+    def __init__(self, demand: Demand, weight: np.ndarray, tail: np.ndarray) -> None:
+        """From demand `at_points`, and their weights. By item, each may lose a chance of `tail`."""
         points = demand.rearranged(lambda array: array.swapaxes(1, 2))
         weight, (mean, variance) = np.broadcast_to(weight[:, None], points.shape), points.moments()
-        first, last = points.window(np.minimum(_TAIL / weight, 1e-3) * np.clip(mean, 1e-9, 1))
+        own_tail = np.minimum(tail[:, None, None] / weight, _MOST_TAIL)
+        first, last = points.window(own_tail * np.clip(mean, 1e-9, 1))
         self._set(points=points, weight=weight, mean=mean, variance=variance)
         self._set(first=first, last=last)
 
