@@ -2,6 +2,9 @@
 
 Each point of F keeps its own ring, so a row is the true cost of its plan given F. An order comes
 more often from a high F, so S is chosen with each point weighted by its chance of ordering.
+
+Every row costs a convolution for each point, so a row is dropped once its next review is plainly
+too late. The rows that are left are those pushed last.
 """
 
 from collections.abc import Callable
@@ -120,6 +123,7 @@ def reweighted(
         ring, costs = _each_live_row(period, before_demand, _up_to(ring, date + longest))
         choice = ring.choose(costs, rounding(period, costs.min()))
         decision = _decide(item, period, ring.row(choice), chances)
+        # Reading this from the ring instead would make XLA copy the ring at each push.
         base = decision.row.values[:, decision.order_up_to]
         taken = Step(mixed(item, base), ring.dates[choice], *decision[:2])
         hopeful = costs <= costs[choice] + period.review_cost
@@ -127,17 +131,19 @@ def reweighted(
         ring = _up_to(ring, jnp.where(period.can_review, latest, item.end))
         return (_pushed(ring, period, date, decision.row), base), taken
 
-    final = Ring.final(item, openings.shape[-1], rows + 1)  # One slot is always free.
-    final = Ring(
-        jax.tree.map(lambda array: array.swapaxes(0, 1), repeated(item, final.rows)),
-        jnp.where(indices(rows + 1) == rows, item.end, _DROPPED),
-        final.slot,
-    )
+    start = _final(item, openings.shape[-1], rows), 0 * item.weights
     inputs = indices(item.horizon), item.periods, openings, charges
-    (ring, base), steps = lax.scan(step, (final, 0 * item.weights), inputs, reverse=True)
+    (ring, base), steps = lax.scan(step, start, inputs, reverse=True)
     ring = _up_to(ring, longest - 1)
     costs = mixed(item, (item.at_start(ring.rows) - base[None]).T)
     return finish(item, ring, steps, jnp.where(ring.dates < _DROPPED, costs, jnp.inf))[0]
+
+
+def _final(item: Item, levels: int, rows: int) -> Ring:
+    """After the last period there is one row. The ring has a slot to spare, to push into."""
+    zero = jnp.zeros((rows + 1, len(item.weights), levels), item.weights.dtype)
+    dates = jnp.where(indices(rows + 1) == rows, item.end, _DROPPED)
+    return Ring(Row(zero, zero[..., 0]), dates, jnp.int32(0))
 
 
 def _up_to(ring: Ring, latest: jax.Array) -> Ring:

@@ -35,8 +35,8 @@ from rss_jax.solver.scale import Scale
 
 _POINTS = {"heuristic": 6, "auto": 6, "optimal": 8}
 _ROUNDING = {"heuristic": 0.02, "auto": 0.015, "optimal": 0.005}  # Added to the cover's variance.
+_MOST_ROUNDING = 1 / 30  # For each period of the cover. It keeps a unit under half the spread.
 _MOST_LEVELS = 400
-_POWER = 2
 _TAIL = 1e-3  # What the search may leave out of a pmf, as a share of the item's risk.
 
 
@@ -46,8 +46,7 @@ def solve_with_level_error(batch: Batch, options: Options) -> Results:
     kept = excess.kept() if excess.any() else net
     usual, widest = _stock(kept, moments[0])
     cover = Cover.of(kept, moments, usual)
-    share = _ROUNDING[method] * cover.high_factor ** (_POWER * np.minimum(batch.level_error, 1))
-    unit = cover.unit(np.minimum(share, cover.periods / 30), cover.least_unit(widest, _MOST_LEVELS))
+    unit = cover.unit(_rounding(cover, method), cover.least_unit(widest, _MOST_LEVELS))
     points, count = cover.points(_POINTS[method]), np.full(len(batch), _POINTS[method])
     results, tail = Results.unsolved(len(batch), batch.periods), _TAIL * cover.risk
     for items in groups(batch.demand, count, unit > 1, batch.has_target, batch.approximate):
@@ -108,6 +107,18 @@ class _Group:
         self.best.put(items, found, better)
         self.margin[items[better]] = margin[better]
         return Verdict(cost - self.constant[items], rate, error)
+
+
+def _rounding(cover: Cover, method: str) -> np.ndarray:
+    """The share that the search's unit may add to the cover's variance.
+
+    Under a large error the levels are set for a high F, whose cover is wider by that factor. A cap
+    on orders is another matter: the cost turns on the F at which demand outruns it.
+    """
+    wider = cover.high_factor ** np.minimum(cover.batch.level_error, 1)
+    share = np.minimum(_ROUNDING[method] * wider**2, _MOST_ROUNDING * cover.periods)
+    with_cap = _ROUNDING["heuristic" if method == "heuristic" else "optimal"]
+    return np.where(np.isfinite(cover.batch.max_order), with_cap, share)
 
 
 def _mixture(
