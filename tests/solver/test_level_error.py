@@ -66,6 +66,17 @@ def test_the_policy_is_near_the_best_of_all(enumerated, method, excess):
     assert np.isnan(solution.lower_bound).all()
 
 
+def test_long_cycles_are_found_among_short_ones():
+    """The pass drops rows that seem too late. With a tiny error, the paper's optimum is known."""
+    slow, busy = [0.5] * 6, [14] * 6
+    means = [slow + slow, slow + busy, busy + slow, [9, 0, 0, 0, 0, 0, 0, 0, 9, 9, 0, 9], busy * 2]
+    costs = COSTS | {"order_cost": 25, "review_cost": [[3], [0.5], [3], [3], [3]]}
+    problem = rss.Problem(rss.Poisson(means), **costs, initial_stock=[0, 0, 0, 0, 130])
+    solution = rss.solve(replace(problem, level_error=1e-3))
+    best = rss.solve(problem, "bnb").expected_cost
+    np.testing.assert_allclose(solution.expected_cost, best, rtol=2e-3)
+
+
 def test_a_target_is_met_near_the_least_cost(enumerated):
     problem, (cost, _, unmet) = enumerated
     allowed = 0.1 * problem.demand.mean.sum(axis=1, keepdims=True)

@@ -78,6 +78,10 @@ class Cover:
         variance = np.maximum(self.batch.level_error**2, 1e-10)
         return np.maximum(variance * special.gammainccinv(1 / variance, self.risk), 1)
 
+    def rounding(self, unit: np.ndarray) -> np.ndarray:
+        """About the share that this unit adds to the cover's variance."""
+        return self.periods / 6 * (unit / (self.spread + 1e-30)) ** 2
+
     def unit(self, share: np.ndarray | float, least: np.ndarray | float = 1) -> np.ndarray:
         """The unit whose rounding adds about this share to the cover's variance.
 

@@ -35,7 +35,8 @@ from rss_jax.solver.scale import Scale
 
 _POINTS = {"heuristic": 6, "auto": 6, "optimal": 8}
 _ROUNDING = {"heuristic": 0.02, "auto": 0.015, "optimal": 0.005}  # Added to the cover's variance.
-_MOST_ROUNDING = 1 / 30  # For each period of the cover. It keeps a unit under half the spread.
+_LARGE_ERRORS = (0.4, 0.8)  # From the first to the second, the unit comes to follow a high F.
+_UNITS_A_COVER = 8  # The fewest that this may leave, or a low F's orders would be misjudged.
 _MOST_LEVELS = 400
 _TAIL = 1e-3  # What the search may leave out of a pmf, as a share of the item's risk.
 
@@ -112,13 +113,15 @@ class _Group:
 def _rounding(cover: Cover, method: str) -> np.ndarray:
     """The share that the search's unit may add to the cover's variance.
 
-    Under a large error the levels are set for a high F, whose cover is wider by that factor. A cap
-    on orders is another matter: the cost turns on the F at which demand outruns it.
+    Under a large error, a target sets the levels for a high F, whose cover is wider by that factor.
+    With a cap on orders, the cost turns on the F at which demand outruns it, so units are fine.
     """
-    wider = cover.high_factor ** np.minimum(cover.batch.level_error, 1)
-    share = np.minimum(_ROUNDING[method] * wider**2, _MOST_ROUNDING * cover.periods)
-    with_cap = _ROUNDING["heuristic" if method == "heuristic" else "optimal"]
-    return np.where(np.isfinite(cover.batch.max_order), with_cap, share)
+    batch, share = cover.batch, _ROUNDING[method]
+    wider = cover.high_factor ** np.interp(batch.level_error, _LARGE_ERRORS, (0, 1))
+    most = cover.rounding(np.minimum(cover.mean / _UNITS_A_COVER, 0.4 * cover.spread))
+    shares = np.where(batch.has_target, np.minimum(share * wider**2, most).clip(share), share)
+    with_cap = share if method == "heuristic" else _ROUNDING["optimal"]
+    return np.where(np.isfinite(batch.max_order), with_cap, shares)
 
 
 def _mixture(
