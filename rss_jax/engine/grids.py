@@ -87,8 +87,10 @@ def first_guess(survey: Survey) -> Grids:
     cycle = np.clip(np.sqrt(2 * fixed / (holding * rate)), 1, periods)
     safety = np.sqrt(2 * np.log1p(shortage / holding))
     lot = np.minimum(cycle * peak, np.sqrt(2 * fixed * peak / holding))
-    cover = np.maximum(1.1 * lot + 0.4 * peak, peak * (gap + 1)) + lead * peak
-    top = cover + 0.8 * safety * spread * np.sqrt(np.maximum(cycle, gap + 1) + lead) + 2
+    cover = np.maximum(1.1 * lot + 0.4 * peak, _most_between_dates(batch, survey.mean))
+    cover += lead * peak
+    variance = np.maximum(cycle * spread**2, _most_between_dates(batch, survey.variance))
+    top = cover + 0.8 * safety * np.sqrt(variance + lead * spread**2) + 2
     top += 0.6 * safety * np.minimum(batch.level_error, 1) * cover
     top = np.minimum(top, survey.reach + 1) + 2 * smallest + survey.supply
     top = np.maximum(top, survey.opening_level)
@@ -109,6 +111,17 @@ def first_guess(survey: Survey) -> Grids:
     lowest = np.where(survey.loses_sales, survey.floor, np.maximum(lowest, survey.floor))
     sizes = (np.minimum(lowest, -1), np.ceil(top), rows)
     return Grids(*(np.clip(array, -(2.0**60), 2.0**60).astype(np.int64) for array in sizes))
+
+
+def _most_between_dates(batch: Batch, values: np.ndarray) -> np.ndarray:
+    """The largest total of these values from the arrival of one possible order to the next's."""
+    if batch.can_review.all():
+        return values.max(axis=1)
+    placed = np.arange(batch.periods) - batch.lead_time[:, None]
+    arrives = np.take_along_axis(batch.can_review, placed.clip(0), axis=1) | (placed <= 0)
+    total = np.cumsum(values, axis=1)
+    before = np.maximum.accumulate(np.where(arrives, total - values, 0), axis=1)
+    return (total - before).max(axis=1)
 
 
 def roomiest(survey: Survey) -> Grids:

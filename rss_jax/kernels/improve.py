@@ -69,19 +69,29 @@ def reweighted(
         latest = jnp.clip(date + longest, ring.dates.min(), item.end)
         return jnp.where(ring.dates > latest, jnp.inf, costs)
 
+    def review(ring: Ring, date: jax.Array, period: Period, chances: jax.Array) -> tuple:
+        costs = jax.vmap(lambda row: mean_review_cost(item, period, row, chances))(ring.rows.values)
+        costs = real(ring, date, costs)
+        choice = ring.choose(costs, rounding(period, costs.min()))
+        decision = decide(item, period, ring.row(choice), chances)
+        base = base_cost(item, ring.row(choice), decision.order_up_to)
+        return Step(base, ring.dates[choice], decision.reorder, decision.order_up_to), decision.row
+
+    def closed(ring: Ring, date: jax.Array, *_: object) -> tuple:
+        """Most dates of a sparse calendar. The ring takes no row from these."""
+        return Step(jnp.zeros_like(ring.rows.slope[0]), date, 0 * date - 1, 0 * date), ring.row(0)
+
     def step(ring: Ring, now: tuple[jax.Array, Period, jax.Array, Row | None]) -> tuple[Ring, Step]:
         date, period, chances, charge = now
         ring = ring.expect(item, period)
         if charge is not None:
             charged = Row(ring.rows.values + charge.values[None], ring.rows.slope + charge.slope)
             ring = ring._replace(rows=charged)
-        costs = jax.vmap(lambda row: mean_review_cost(item, period, row, chances))(ring.rows.values)
-        costs = real(ring, date, costs)
-        choice = ring.choose(costs, rounding(period, costs.min()))
-        decision = decide(item, period, ring.row(choice), chances)
-        base = base_cost(item, ring.row(choice), decision.order_up_to)
-        taken = Step(base, ring.dates[choice], decision.reorder, decision.order_up_to)
-        return ring.push(item, period, date, decision.row).lowered(base), taken
+        if period.can_review is None:
+            taken, row = review(ring, date, period, chances)
+        else:
+            taken, row = lax.cond(period.can_review, review, closed, ring, date, period, chances)
+        return ring.push(item, period, date, row).lowered(taken.base), taken
 
     ring, steps = lax.scan(
         step,

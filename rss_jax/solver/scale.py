@@ -41,7 +41,13 @@ class Scale:
 
     @classmethod
     def fit(
-        cls, survey: Survey, batch: Batch, grids: Grids, error: float, remove: bool | np.ndarray
+        cls,
+        survey: Survey,
+        batch: Batch,
+        grids: Grids,
+        error: float,
+        remove: bool | np.ndarray,
+        fewest_levels: int = _FEWEST_LEVELS,
     ) -> "Scale":
         """The reduction whose effect on the cost is about `error`, or the finest that fits."""
         removed, bought = _removable(survey, batch)
@@ -50,7 +56,7 @@ class Scale:
         removed, bought = (array * (remove & helps)[:, None] for array in (removed, bought))
         share = (survey.last - removed).max(axis=1) / np.maximum(survey.last.max(axis=1), 1)
         levels = grids.levels * np.where(removed.any(axis=1), np.minimum(2 * share, 1), 1)
-        unit = np.minimum(_accurate_unit(survey, error), levels / _FEWEST_LEVELS)
+        unit = np.minimum(_accurate_unit(survey, error), levels / fewest_levels)
         unit = np.maximum(np.floor(unit), np.ceil(_finest_unit(survey, levels, grids.rows)))
         return cls(batch, dividing_lots(batch, unit, 2), removed, bought)
 

@@ -27,7 +27,7 @@ from rss_jax.solver.suppliers.pool import Pool
 MISS = 100
 """How many times its usual price a unit of unmet demand costs, where it misses a target."""
 
-_MOST_LEVELS = 768  # An item that needs more is counted in larger units.
+_FEWEST_LEVELS = 128  # An item that needs twice as many is counted in larger units.
 _ERROR = 3e-3  # The share of its cost by which that may change it.
 _PASSES, _PASSES_FOR_PRICES = 2, 5
 _SHORT = 16  # Periods. Over so few, a cycle may have any length.
@@ -215,8 +215,10 @@ def _coarsened(batch: Batch, longest: np.ndarray) -> Iterator[tuple[np.ndarray, 
     """Rows of the batch, what stands in for them, and the units that it counts in."""
     survey = Survey.of(stand_in(batch)).without_surplus()[0]
     grids, fine = first_guess(_every(survey, longest)), np.ones(len(batch), bool)
-    for rows in slices(np.flatnonzero(grids.levels > _MOST_LEVELS), batch.periods):
-        scale = Scale.fit(survey[rows], batch[rows], grids.take(rows), _ERROR, remove=False)
+    for rows in slices(np.flatnonzero(grids.levels >= 2 * _FEWEST_LEVELS), batch.periods):
+        scale = Scale.fit(
+            survey[rows], batch[rows], grids.take(rows), _ERROR, False, _FEWEST_LEVELS
+        )
         if len(changed := np.flatnonzero(scale.changes)):
             fine[rows[changed]] = False
             yield rows[changed], scale[changed].reduced(), scale.unit[changed]
