@@ -79,9 +79,9 @@ def main() -> None:
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder, "forecast")
             total = write_case(case, items, path)
-            start = time.perf_counter()
+            start = time.process_time()
             catalogue = build_catalogue(read_table([str(path)], "forecast"), defaults=COSTS)
-            seconds, size = time.perf_counter() - start, path.stat().st_size / 1e6
+            seconds, size = time.process_time() - start, path.stat().st_size / 1e6
         assert sum(len(group.items) for group in catalogue.groups) == items
         if case != "quantiles":  # Their moments take longer than the reading does.
             read = sum(group.problem.demand.moments()[0].sum() for group in catalogue.groups)

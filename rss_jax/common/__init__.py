@@ -1,1 +1,1 @@
-"""Errors, wording and threads, which every layer uses."""
+"""What every layer uses: errors, wording, threads, late imports and the cache's folder."""

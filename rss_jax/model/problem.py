@@ -1,4 +1,4 @@
-"""An inventory problem as the user states it. docs/model.md gives the order of events."""
+"""An inventory problem as the user states it."""
 
 from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from types import SimpleNamespace
@@ -45,6 +45,8 @@ def _term(meaning: str, **rules: Any) -> Any:
 @dataclass(frozen=True, eq=False)
 class Problem(Pytree):
     """One item, or a batch of items with the same number of periods.
+
+    docs/model.md defines each term, and gives the order of events in a period.
 
     A cost is a scalar, or has the batch's shape (one an item), or that shape and a period axis.
     The number of axes decides, and an axis of length 1 is repeated. `open_orders`, `can_review`

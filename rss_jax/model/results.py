@@ -51,7 +51,7 @@ class Results:
         )
 
     @property
-    def rules(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def rules(self) -> FlatRules:
         return self.review, self.reorder_level, self.order_up_to
 
     @property

@@ -45,7 +45,7 @@ class Status(IntEnum):
 
 _MESSAGES = {
     Status.OPTIMAL: "Proven optimal, within the tolerance.",
-    Status.SOLVED: "Solved. The cost is exact, but the policy is not proven optimal.",
+    Status.SOLVED: "Solved, but the policy is not proven optimal.",
     Status.TIME_LIMIT: "The time limit passed. This is the best policy found, and it is unproven.",
     Status.MEMORY_LIMIT: (
         "The search reached its largest size. This is the best policy found, and it is unproven."
@@ -101,8 +101,8 @@ class Solution(Summarised):
 
     `expected_cost` is the cost of this very policy. No policy costs less than `lower_bound`,
     which is NaN where none is known. `order_now` is the order in the first period, after all
-    rounding. For an item with a fill-rate target, `shortage_cost` is the one that was found for
-    it and `fill_rate` is the rate achieved; for others both are NaN. `statistics` holds a
+    rounding. For an item with a fill-rate target, `shortage_cost` is the price found for unmet
+    demand and `fill_rate` is the rate achieved; for others both are NaN. `statistics` holds a
     method's own counts. `stops_early` marks a plan that stops buying only because the horizon ends.
 
     `suppliers` has each supplier's cost and bound; an item's cost leaves out what it shares.

@@ -20,9 +20,10 @@ from rss_jax.solver.scale import ACCURACY
 def evaluate(problem: Problem, policy: Policy) -> Evaluation:
     """The expected cost of a policy, its parts, the fill rate, and the stock by period.
 
-    The figures are exact where `standard_error` is 0. An item with lost sales and a lead time is
-    simulated, and a very large one is computed on a reduced grid; a warning names any such item
-    whose cost may be out by over 0.1%. A single item's policy applies to every item of a batch.
+    The figures are exact where `standard_error` is 0, or with a `level_error` nearly so. An item
+    with lost sales and a lead time is simulated, and a very large one is computed on a reduced
+    grid; a warning names any such item whose cost may be out by over 0.1%. A single item's policy
+    applies to every item of a batch.
     """
     batch, shape = Batch.of(problem), problem.batch_shape
     rules = checked_rules(problem, policy)

@@ -18,6 +18,7 @@ from rss_jax.model.purchasing import Lines
 from rss_jax.model.results import Results
 from rss_jax.model.solution import STOPS_EARLY, Solution, about, warn_of_failures
 from rss_jax.model.suppliers import Suppliers, SupplierTerms, checked_amount
+from rss_jax.reference.inventory import require_plain_terms
 from rss_jax.solver.early_stop import stops_early
 from rss_jax.solver.prices import restated
 from rss_jax.solver.routes import solve_batch
@@ -100,24 +101,8 @@ def solve_flat(batch: Batch, shape: tuple[int, ...], options: Options) -> Result
 
 
 def require_papers_model(batch: Batch, shape: tuple[int, ...]) -> None:
-    unused = {
-        "lead_time": batch.lead_time == 0,
-        "open_orders": batch.open_orders == 0,
-        "can_review": batch.can_review,
-        "must_review": ~batch.must_review,
-        "pack_size": batch.pack_size == 1,
-        "min_order": batch.min_order <= 1,
-        "max_order": ~np.isfinite(batch.max_order),
-        "fill_rate": ~batch.has_target,
-        "salvage_value": batch.salvage_value == 0,
-        "level_error": batch.level_error == 0,
-    }
     rule = "must be left out for method 'bnb', which cannot honour it (method 'optimal' can)"
-    for name, good in unused.items():
-        values, good = (
-            array.reshape(shape + good.shape[1:]) for array in (getattr(batch, name), good)
-        )
-        require(name, values, good, rule, len(shape))
+    require_plain_terms(batch, shape, rule)
     rule = "must be left out for method 'bnb' where a lost sale costs less than the unit"
     refunded = restated(batch)[0].salvage_value.reshape(shape) > 0
     require("ongoing", batch.ongoing.reshape(shape), ~refunded, rule, len(shape))
