@@ -1,5 +1,6 @@
 """What is measured on each data set."""
 
+from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 import rss_jax as rss
 from benchmarks.backtests.data import VN2_COSTS, VN2_HISTORY, Study, read_vn2
 
-_LEVELS = (None, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99)
+LEVELS = (None, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99)
 _INTERVALS = (None, 1, 2, 3, 4, 6)
 
 
@@ -23,32 +24,35 @@ def delivered(replay: Any) -> float:
     return replay.fill_rate @ replay.demand / replay.demand.sum()
 
 
-def usual_rules(study: Study) -> dict[str, np.ndarray]:
-    """Costs by item of each rule as the textbook sets it, and at its best in hindsight."""
+def remembered_forecast(study: Study) -> Callable[[np.ndarray, int], tuple]:
+    """The default forecast's moments, which are all that the usual rules use. Each is made once."""
     from rss_jax.forecasting.forecast import forecast
     from rss_jax.model.demand.parametric import MatchedCounts
 
     @cache
     def made_on(date: int) -> tuple[MatchedCounts, np.ndarray]:
-        """The default forecast's moments, which are all that these rules use."""
         made = forecast(study.seen()[:, :date], study.horizon, study.season)
         variance = np.empty(made.mean.shape)
         for items, demand in made.demands():
             variance[items] = demand.moments()[1]
         return MatchedCounts(made.mean, np.sqrt(variance)), made.level_error
 
+    return lambda history, _: made_on(history.shape[1])
+
+
+def usual_rules(study: Study) -> dict[str, np.ndarray]:
+    """Costs by item of each rule as the textbook sets it, and at its best in hindsight."""
+    forecast = remembered_forecast(study)
+
     def cost(rule: str, setting: dict[str, Any]) -> np.ndarray:
         options = study.options() | setting | {"rules": [rule]}
-        result = rss.backtest(
-            study.sales, study.start, lambda history, _: made_on(history.shape[1]), **options
-        )
-        return result[rule].total_cost
+        return rss.backtest(study.sales, study.start, forecast, **options)[rule].total_cost
 
     settings = {
-        "eoq": [{"service_level": level} for level in _LEVELS],
+        "eoq": [{"service_level": level} for level in LEVELS],
         "interval": [
             {"service_level": level, "interval": interval}
-            for level in _LEVELS
+            for level in LEVELS
             for interval in _INTERVALS
         ],
     }

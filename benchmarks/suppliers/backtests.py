@@ -13,6 +13,7 @@ import numpy as np
 
 import rss_jax as rss
 from benchmarks.backtests.data import Study, study
+from benchmarks.backtests.studies import LEVELS, remembered_forecast
 from benchmarks.measuring import header, records, row
 
 ORDER_COST = 50
@@ -29,16 +30,20 @@ def bought_from(data: Path, suppliers: int) -> tuple[Study, np.ndarray]:
     return part, supplier[kept]
 
 
+def cheapest(candidates: list[np.ndarray]) -> np.ndarray:
+    """Each supplier's column from the candidate whose first row, the cost, is least."""
+    return np.choose(np.argmin([each[0] for each in candidates], axis=0), candidates)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("data", type=Path, help="folder with vn2")
     parser.add_argument("--suppliers", type=int, default=20, help="how many to take")
-    parser.add_argument("--method", default="auto")
+    parser.add_argument("--method", default="heuristic")
     arguments = parser.parse_args()
     part, supplier = bought_from(arguments.data, arguments.suppliers)
     suppliers = rss.Suppliers(supplier, order_cost=ORDER_COST)
-    options = part.options() | {"season": part.season, "suppliers": suppliers}
-    backtest = partial(rss.backtest, part.sales, part.start, **options)
+    backtest = partial(rss.backtest, part.sales, part.start, suppliers=suppliers, **part.options())
 
     def totals(replay) -> np.ndarray:
         """By supplier: the cost, the orders, the demand served and the demand."""
@@ -47,15 +52,20 @@ def main() -> None:
         orders = [replay.order[supplier == k].any(axis=0).sum() for k in range(len(cost))]
         return np.array([cost, orders, served, demand])
 
-    found = {rule: totals(each) for rule, each in backtest(method=arguments.method).items()}
-    fixed = [totals(backtest(rules=["interval"], interval=n)["interval"]) for n in INTERVALS]
-    best = np.argmin([each[0] for each in fixed], axis=0)
+    def at_best_interval(level: float | None) -> np.ndarray:
+        settings = {"rules": ["interval"], "service_level": level}
+        replays = (backtest(forecast, interval=n, **settings)["interval"] for n in INTERVALS)
+        return cheapest([totals(replay) for replay in replays])
+
+    replays = backtest(method=arguments.method, rules=["rss", "alone"], season=part.season)
+    found = {rule: totals(replay) for rule, replay in replays.items()}
+    forecast = remembered_forecast(part)
+    fixed = {level: at_best_interval(level) for level in LEVELS}
     rows = {
         "Planned together": found["rss"],
         "Each item planned alone": found["alone"],
-        "Each supplier's best fixed interval, in hindsight": np.choose(best, fixed),
-        "Each supplier's economic interval": found["interval"],
-        "Safety stock and the economic order quantity": found["eoq"],
+        "Each supplier at its best fixed interval, in hindsight": fixed[None],
+        "And at its best service level too": cheapest(list(fixed.values())),
     }
     header(f"{len(supplier)} items", "Cost", "Orders", "Fill rate", "Together saves")
     for name, figures in rows.items():

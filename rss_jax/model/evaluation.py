@@ -18,9 +18,8 @@ class Evaluation(Summarised):
 
     `expected_cost` is the sum of the five costs that follow it, less `salvage_value`. Its
     `standard_error` is 0 unless the figures are simulated or from a reduced grid. `fill_rate` is
-    the share of demand
-    served from stock in its own period, and 1 without demand. Stock, shortage and stock-outs are
-    counted at the end of a period, and orders in the period that places them.
+    the share of demand served from stock in its own period, and 1 without demand. Stock, shortage
+    and stock-outs are counted at the end of a period, and orders in the period that places them.
     """
 
     expected_cost: Any

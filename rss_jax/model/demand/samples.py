@@ -19,7 +19,8 @@ class Samples(Demand):
     `values` has shape `(..., periods, samples)`; name the axes if they lie elsewhere. GluonTS
     has `sample_axis=0`, and Darts' `all_values()` has `period_axis=0`. A fractional sample is
     split between its two neighbours, so the mean is kept. The solver takes the periods to be
-    independent; `simulate(..., paths=demand.values)` plays the paths as they are.
+    independent; `simulate(..., paths=demand.values)` plays the paths as they are, and
+    `split_paths` finds the level error that they share.
     """
 
     values: np.ndarray
