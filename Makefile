@@ -4,17 +4,19 @@ BIN := $(VENV)/bin
 # Packages are installed without bytecode, which is quicker if each module keeps it on first use.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test notebooks
+.PHONY: demo test lint notebooks
 
 demo: $(VENV)/.product
 	$(BIN)/python examples/demo.py
 
-test: $(VENV)/.dev
+test: lint
+	$(BIN)/pytest -q -n 2 --dist worksteal
+
+lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	$(BIN)/pytest -q -n 2 --dist worksteal
 
 notebooks: $(VENV)/.dev
 	$(BIN)/python notebooks/refresh.py

@@ -7,6 +7,8 @@ import jax
 import pytest
 from hypothesis import HealthCheck, settings
 
+from rss_jax.engine import shapes
+
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -39,6 +41,13 @@ def _scratch(tmp_path, monkeypatch):
     """Work in an empty folder, which also stands in for the user's cache."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("XDG_CACHE_HOME", os.fspath(tmp_path / "xdg"))
+
+
+@pytest.fixture(autouse=True)
+def _round_shapes(request, monkeypatch):
+    """Outside the engine's own tests, pad as a long job does, so that tests share kernels."""
+    if "engine" not in request.path.parts[-3:]:
+        monkeypatch.setattr(shapes, "_FIRST_PADDING", shapes.COMPILATION / 2)
 
 
 @pytest.fixture

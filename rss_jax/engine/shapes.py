@@ -19,6 +19,7 @@ from rss_jax.kernels.item import BLOCK, Wide
 COMPILATION = 8e9
 """The cost of compiling a shape, in multiply-adds."""
 
+_FIRST_PADDING = COMPILATION / 16  # The most that a program's first shape may waste to be round.
 _ROUND = ((256, 17, 16), (32, 1, 1))  # The least levels, rows and periods of a round shape.
 _SNUG = (64, 5, 8)  # Likewise with a level error, whose every point pays for the padding again.
 _LIVE_ROWS = 12  # With a level error, a backward pass takes about as long as for so many rows.
@@ -117,7 +118,7 @@ def group(
             used[shape] += need.waste(shape)
         else:
             # Where one shape has been outgrown already, more calls are likely, and padding pays.
-            most_waste = COMPILATION / (2 if used else 16)
+            most_waste = COMPILATION / 2 if used else _FIRST_PADDING
             shape = _round_shape(need, pad_rows, most_waste) or _tight_shape(need)
             used.setdefault(shape, 0)
         groups.append((shape, members))
