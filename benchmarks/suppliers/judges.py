@@ -9,17 +9,18 @@ import numpy as np
 import rss_jax as rss
 from rss_jax.model.batch import Batch
 
-FAMILIES = ("plain", "supply terms", "fill rates")
+FAMILIES = ("plain", "supply terms", "fill rates", "fast sellers", "level errors")
 
 
 def small_case(seed: int, family: str, items: int, periods: int) -> tuple[rss.Problem, float]:
     """Items of mixed speed under a changing forecast, and their supplier's order cost."""
     rng = np.random.default_rng(seed)
-    level = rng.choice([0.4, 2, 5, 9], (items, 1))
+    scale = 20 if family == "fast sellers" else 1
+    level = scale * rng.choice([0.4, 2, 5, 9], (items, 1))
     mean = level * rng.uniform(0.3, 1.7, periods) * rng.uniform(0.6, 1.4, (items, periods))
     holding = rng.uniform(0.2, 1.5, items)
     terms = {
-        "order_cost": rng.choice([0, 2, 10], items),
+        "order_cost": scale * rng.choice([0, 2, 10], items),
         "review_cost": rng.choice([0, 0.5, 4]),
         "holding_cost": holding,
         "shortage_cost": holding * rng.choice([5, 10, 20], items),
@@ -39,7 +40,10 @@ def small_case(seed: int, family: str, items: int, periods: int) -> tuple[rss.Pr
     if family == "fill rates":
         terms |= {"shortage_cost": None, "fill_rate": rng.choice([0.85, 0.95], items)}
     demand = rss.NegativeBinomial(mean, np.sqrt(mean * rng.choice([1, 2.5], (items, 1))))
-    return rss.Problem(demand, **terms), float(rng.choice([5, 20, 60]))
+    order_cost = scale * float(rng.choice([5, 20, 60]))
+    if family == "level errors":
+        terms["level_error"] = rng.uniform(0.1, 0.7, items)
+    return rss.Problem(demand, **terms), order_cost
 
 
 def copies(problem: rss.Problem, times: int) -> rss.Problem:
@@ -83,6 +87,9 @@ def simulated_cost(
     mean, variance = batch.demand.moments()
     extra = np.maximum(variance / mean - 1, 1e-9)
     shape = (runs, *mean.shape)
+    if batch.level_error.all():
+        spread = batch.level_error[:, None] ** 2
+        mean = mean * rng.gamma(1 / spread, spread, (runs, len(batch), 1))
     demand = rng.poisson(rng.gamma(mean / extra, extra, shape))
     due = np.zeros((runs, len(batch), batch.periods + batch.lead_time.max() + 1))
     stock, cost = np.tile(batch.initial_stock, (runs, 1)), np.zeros(runs)

@@ -18,6 +18,8 @@ SIZES = {
     "plain": ((2, 6), (3, 9), (6, 8)),
     "supply terms": ((2, 6), (3, 6), (10, 7)),
     "fill rates": ((2, 5), (3, 6)),
+    "fast sellers": ((3, 6), (8, 7)),
+    "level errors": ((3, 6), (8, 6)),
 }
 
 
