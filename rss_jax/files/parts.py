@@ -19,7 +19,7 @@ STANDARD_STREAM = "-"
 _NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
 
 
-class Part(NamedTuple):
+class PartFile(NamedTuple):
     """A file, the sheet named after its "#", and the columns that its folders' names give."""
 
     path: str
@@ -27,9 +27,9 @@ class Part(NamedTuple):
     keys: tuple[tuple[str, str], ...] = ()
 
 
-def find_parts(sources: Sequence[str]) -> list[Part]:
+def find_parts(sources: Sequence[str]) -> list[PartFile]:
     """Each file that the sources stand for. A source is a file, a sheet, a folder or a pattern."""
-    found: list[Part] = []
+    found: list[PartFile] = []
     for source in sources:
         path, mark, sheet = source.rpartition("#")
         if source != STANDARD_STREAM and Path(source).is_dir():
@@ -38,16 +38,16 @@ def find_parts(sources: Sequence[str]) -> list[Part]:
                 raise InputError(f"the folder {source} holds no part files")
             found += inside
         elif source == STANDARD_STREAM or Path(source).exists():
-            found.append(Part(source))
+            found.append(PartFile(source))
         elif mark and Path(path).is_file():
-            found.append(Part(path, sheet))
+            found.append(PartFile(path, sheet))
         else:
             # Windows shells pass a pattern on as it is.
-            found += [Part(match) for match in sorted(glob(source)) or [source]]
+            found += [PartFile(match) for match in sorted(glob(source)) or [source]]
     return found
 
 
-def _in_folder(folder: Path, keys: tuple[tuple[str, str], ...] = ()) -> Iterator[Part]:
+def _in_folder(folder: Path, keys: tuple[tuple[str, str], ...] = ()) -> Iterator[PartFile]:
     """The files in a folder, and in the folders within it that are named like `store=12`."""
     if len(list(folder.glob("_delta_log/*.json"))) > 1:
         raise InputError(
@@ -71,10 +71,10 @@ def _in_folder(folder: Path, keys: tuple[tuple[str, str], ...] = ()) -> Iterator
                 f"named like store=12, but it has {entry.name!r}"
             )
         else:
-            yield Part(str(entry), keys=keys)
+            yield PartFile(str(entry), keys=keys)
 
 
-def with_keys(table: Table, part: Part) -> Table:
+def with_keys(table: Table, part: PartFile) -> Table:
     """The part's table, with a column of text for each key that the file itself does not hold."""
     own = {plain(header) for header in table.headers}
     keys = {column: value for column, value in part.keys if plain(column) not in own}

@@ -17,7 +17,7 @@ from rss_jax.inputs.columns.term_columns import note_unused, refuse_misspelt
 from rss_jax.inputs.columns.understood import named_in, require_named
 from rss_jax.inputs.findings import Findings
 from rss_jax.inputs.flags import checked_flags
-from rss_jax.inputs.forecast.cells import Forecast, read_forecast
+from rss_jax.inputs.forecast.cells import ForecastTable, read_forecast
 from rss_jax.inputs.forecast.distributions import Part, demands
 from rss_jax.inputs.forecast.level_error import PATHS, from_paths, note_narrow_poisson
 from rss_jax.inputs.forecast.replanning import replanned
@@ -26,7 +26,7 @@ from rss_jax.inputs.items.item_terms import ItemTerms, item_terms
 from rss_jax.inputs.items.sheets import Sheet, forecast_sheet, items_sheet, settings_sheet
 from rss_jax.inputs.items.unmodelled import Caveat, Limit
 from rss_jax.inputs.options import Reading
-from rss_jax.inputs.orders.open_orders import Due, units_due
+from rss_jax.inputs.orders.open_orders import UnitsDue, units_due
 from rss_jax.inputs.periods.lengths import DAYS, own_days
 from rss_jax.inputs.periods.locating import Horizon
 from rss_jax.inputs.problems import posed
@@ -234,8 +234,8 @@ def build_catalogue(
 
 
 def _transformed(
-    forecast: Forecast, by_paths: bool, reading: Reading, findings: Findings
-) -> tuple[Forecast, list[Part] | None]:
+    forecast: ForecastTable, by_paths: bool, reading: Reading, findings: Findings
+) -> tuple[ForecastTable, list[Part] | None]:
     """The forecast with its paths' level error and in the planning period, as far as asked for.
 
     Either step makes the demand too. Otherwise that is None, and can wait until items have failed.
@@ -249,7 +249,7 @@ def _transformed(
     return forecast, parts
 
 
-def _needs_other_periods(forecast: Forecast, every: str | None) -> bool:
+def _needs_other_periods(forecast: ForecastTable, every: str | None) -> bool:
     if every is None:
         return False
     days = own_days(forecast.schedule, parsed(forecast.horizon.header).time_unit)
@@ -269,7 +269,7 @@ class _Sheets(NamedTuple):
 
 
 def _sheets(
-    forecast: Forecast,
+    forecast: ForecastTable,
     spare: Sheet,
     items: Table | None,
     settings: PresentSettings | None,
@@ -289,7 +289,7 @@ def _sheets(
     return _Sheets(main, spare, extra)
 
 
-def _may_name_suppliers(forecast: Forecast, items: Sheet | None) -> list[Describing]:
+def _may_name_suppliers(forecast: ForecastTable, items: Sheet | None) -> list[Describing]:
     plan = forecast.schedule
     found = [Describing(forecast.table, "forecast", plan.items, plan.rows)]
     if items is not None:
@@ -315,7 +315,11 @@ def _with_minimums(
 
 
 def _note_columns(
-    forecast: Forecast, sheets: _Sheets, own: ItemTerms, suppliers: list[Naming], notes: list[str]
+    forecast: ForecastTable,
+    sheets: _Sheets,
+    own: ItemTerms,
+    suppliers: list[Naming],
+    notes: list[str],
 ) -> None:
     """Say which columns were and were not used. Raises if none of the items table's was."""
     naming = {each.source.role: each.column for each in suppliers}
@@ -354,7 +358,7 @@ def _note_late_starts(catalogue: Catalogue) -> None:
         )
 
 
-def _undated(own: ItemTerms, due: Due | None, findings: Findings) -> np.ndarray:
+def _undated(own: ItemTerms, due: UnitsDue | None, findings: Findings) -> np.ndarray:
     """The units on order with no due date. A table of orders replaces a column of their totals."""
     if due is None:
         return np.zeros(len(own.owes)) if own.on_order is None else np.maximum(own.on_order, 0)

@@ -11,7 +11,7 @@ from rss_jax.common.wording import counted, figure, flag
 from rss_jax.inputs.columns.term_columns import Cells
 from rss_jax.inputs.findings import Findings
 from rss_jax.inputs.flags import require_rules
-from rss_jax.inputs.forecast.cells import Forecast
+from rss_jax.inputs.forecast.cells import ForecastTable
 from rss_jax.inputs.forecast.distributions import Part
 from rss_jax.inputs.periods.lengths import DAYS
 from rss_jax.inputs.terms import COLUMNS, DURATIONS, RIVALS, ROUNDING, shown_default
@@ -29,7 +29,7 @@ class Sources:
     `plans_ahead` is false in a backtest, whose plans look beyond these periods.
     """
 
-    forecast: Forecast
+    forecast: ForecastTable
     by_item: dict[str, Cells]
     defaults: dict[str, float]
     findings: Findings

@@ -18,7 +18,7 @@ LOW_FILL_RATE = 0.8
 WIDE_GAP = 0.05
 
 
-class Reason(Enum):
+class ConcernKind(Enum):
     """The most urgent comes first."""
 
     UNSOLVED = "Not solved"
@@ -34,23 +34,29 @@ class Reason(Enum):
     NO_CHART = "No chart"
     INPUT = "Check the input"
 
+    @property
+    def rank(self) -> int:
+        return _RANKS[self]
+
+
+_RANKS = {kind: k for k, kind in enumerate(ConcernKind)}
+
 
 class Concern(NamedTuple):
     item: int
-    reason: Reason
+    kind: ConcernKind
     text: str
 
 
 def concerns(
     summary: pa.Table, findings: Findings, outlooks: Sequence[Outlook], labels: Sequence[str]
 ) -> list[Concern]:
-    """By urgency, and for each reason the items with the highest expected cost first."""
+    """By urgency, and for each kind the items with the highest expected cost first."""
     found = [*_of_summary(summary, findings), *_of_cuts(summary)]
     for outlook in outlooks:
         found += _of_stock(outlook, labels)
     cost = np.nan_to_num(column(summary, "expected_cost"))
-    rank = {reason: k for k, reason in enumerate(Reason)}
-    return sorted(found, key=lambda each: (rank[each.reason], -cost[each.item], each.item))
+    return sorted(found, key=lambda each: (each.kind.rank, -cost[each.item], each.item))
 
 
 def _of_summary(summary: pa.Table, findings: Findings) -> Iterator[Concern]:
@@ -58,31 +64,31 @@ def _of_summary(summary: pa.Table, findings: Findings) -> Iterator[Concern]:
     fill_rates = column(summary, "fill_rate")
     for item, status in enumerate(statuses(summary)):
         if not status.ok:
-            yield Concern(item, Reason.UNSOLVED, messages[item])
+            yield Concern(item, ConcernKind.UNSOLVED, messages[item])
             continue
         if status == Status.TARGET_MISSED:
-            yield Concern(item, Reason.TARGET_MISSED, status.message)
+            yield Concern(item, ConcernKind.TARGET_MISSED, status.message)
         if STOPS_EARLY in messages[item]:
-            yield Concern(item, Reason.STOPS_EARLY, STOPS_EARLY)
+            yield Concern(item, ConcernKind.STOPS_EARLY, STOPS_EARLY)
         if status == Status.IMPRECISE:
-            yield Concern(item, Reason.IMPRECISE, status.message)
+            yield Concern(item, ConcernKind.IMPRECISE, status.message)
         if status in (Status.TIME_LIMIT, Status.MEMORY_LIMIT):
-            yield Concern(item, Reason.UNPROVEN, status.message)
+            yield Concern(item, ConcernKind.UNPROVEN, status.message)
         elif gaps[item] > WIDE_GAP:
             text = f"Another policy might save up to {percent(gaps[item])}."
-            yield Concern(item, Reason.UNPROVEN, text)
+            yield Concern(item, ConcernKind.UNPROVEN, text)
         if np.isnan(fill_rates[item]):
             text = "It is too large to evaluate, so the fill rate and the cost's parts omit it."
-            yield Concern(item, Reason.NO_CHART, text)
+            yield Concern(item, ConcernKind.NO_CHART, text)
         if remark := findings.message(item):
-            yield Concern(item, Reason.INPUT, remark)
+            yield Concern(item, ConcernKind.INPUT, remark)
 
 
 def _of_cuts(summary: pa.Table) -> Iterator[Concern]:
     if "adjustment" in summary.column_names:
         for item in np.flatnonzero(column(summary, "adjustment") < 0).tolist():
             first_sentence = summary["message"][item].as_py().partition(". ")[0]
-            yield Concern(item, Reason.CUT, f"{first_sentence.removesuffix('.')}.")
+            yield Concern(item, ConcernKind.CUT, f"{first_sentence.removesuffix('.')}.")
 
 
 def _of_stock(outlook: Outlook, labels: Sequence[str]) -> Iterator[Concern]:
@@ -96,14 +102,14 @@ def _of_stock(outlook: Outlook, labels: Sequence[str]) -> Iterator[Concern]:
             f"The chance of a stock-out in period {labels[outlook.periods[k, t]]} is "
             f"{percent(risk[k, t])}, before a new order can arrive."
         )
-        yield Concern(items[k], Reason.RUNS_OUT, text)
+        yield Concern(items[k], ConcernKind.RUNS_OUT, text)
     for k in np.flatnonzero(batch.initial_stock < 0):
         text = f"It starts {counted(-batch.initial_stock[k] * steps[k], 'unit')} short."
-        yield Concern(items[k], Reason.BACKLOG, text)
+        yield Concern(items[k], ConcernKind.BACKLOG, text)
     # A target says what the planner wants, however low.
     for k in np.flatnonzero((evaluation.fill_rate < LOW_FILL_RATE) & ~batch.has_target):
         text = f"Only {percent(evaluation.fill_rate[k])} of demand is served from stock."
-        yield Concern(items[k], Reason.LOW_SERVICE, text)
+        yield Concern(items[k], ConcernKind.LOW_SERVICE, text)
     supply = (batch.initial_stock + batch.open_orders.sum(axis=1)) * steps
     demand = evaluation.expected_demand * steps
     # One spare of a slow mover is not a surplus.
@@ -112,4 +118,4 @@ def _of_stock(outlook: Outlook, labels: Sequence[str]) -> Iterator[Concern]:
             f"{counted(supply[k], 'unit')} in stock or on order, for an expected demand of "
             f"{amount(demand[k])} in all."
         )
-        yield Concern(items[k], Reason.OVERSTOCK, text)
+        yield Concern(items[k], ConcernKind.OVERSTOCK, text)

@@ -18,7 +18,7 @@ from rss_jax.model.evaluation import COST_PARTS, cost_parts
 from rss_jax.model.lots import position_now
 from rss_jax.model.options import Options
 from rss_jax.model.solution import Status
-from rss_jax.report.attention import Reason, concerns
+from rss_jax.report.attention import ConcernKind, concerns
 from rss_jax.report.figures import Outlook, column, outlooks, statuses
 from rss_jax.report.subject import has_pipeline, may_order
 
@@ -49,20 +49,19 @@ def contents(
         items |= {"unit_cost": buying.prices, "supplier": buying.of_item.astype(float)}
         items |= {name: column(summary, name) for name in _ADJUSTED if buying.binds_items}
     found = concerns(summary, catalogue.findings, groups, plan.texts)
-    rank = {reason: k for k, reason in enumerate(Reason)}
     overview = {
         "description": plan.description,
         "notes": catalogue.findings.notes,
         "labels": plan.texts,
         "block": BLOCK,
         "statuses": {str(code): code.message for code in Status},
-        "reasons": [reason.value for reason in Reason],
+        "reasons": [kind.value for kind in ConcernKind],
         "items": {name: _listed(values) for name, values in items.items()}
         | {"id": catalogue.keys.ids, "status": list(map(str, status))},
         "today": np.flatnonzero(ordering & (start == 0)).tolist(),
         "later": np.flatnonzero(ordering & (start > 0)).tolist(),
         "first": int(items["first"][solved[start[solved].argmin()]]) if len(solved) else None,
-        "concerns": [(each.item, rank[each.reason], each.text) for each in found],
+        "concerns": [(each.item, each.kind.rank, each.text) for each in found],
         "totals": _totals(groups, items, solved),
         "gaps": _gaps(items, np.array(status) == Status.OPTIMAL),
     }

@@ -32,7 +32,7 @@ WIDE = -1
 
 
 @dataclass(frozen=True, eq=False)
-class Forecast:
+class ForecastTable:
     """`values` and `terms` have a number for each cell of the `schedule`.
 
     The keys of `values` are `layout.values.columns`, or `WIDE`. `ids` and `labels` (of periods)
@@ -54,7 +54,7 @@ class Forecast:
         return self.horizon.plan
 
 
-def read_forecast(table: Table, reading: Reading, findings: Findings) -> Forecast:
+def read_forecast(table: Table, reading: Reading, findings: Findings) -> ForecastTable:
     findings.notes += table.notes
     table = reshaped(table, findings.notes)
     model = table.find(header_synonyms.MODEL)
@@ -115,7 +115,7 @@ def read_forecast(table: Table, reading: Reading, findings: Findings) -> Forecas
     _mind_spread(table, layout, unused, reading, len(keys.ids), findings)
     if layout.values.mean is not None and reading.mean_column is None and reading.model is None:
         mark_other_means(table, layout.values.mean, unused, items, findings)
-    return Forecast(table, layout, keys, ids, labels, horizon, values, given, unused)
+    return ForecastTable(table, layout, keys, ids, labels, horizon, values, given, unused)
 
 
 def _term_columns(table: Table, layout: Layout, reading: Reading) -> list[Column]:

@@ -12,7 +12,7 @@ from rss_jax.common.wording import counted
 from rss_jax.files.text import plain
 from rss_jax.inputs.columns import header_synonyms
 from rss_jax.inputs.findings import Findings
-from rss_jax.inputs.forecast.cells import WIDE, Forecast
+from rss_jax.inputs.forecast.cells import WIDE, ForecastTable
 from rss_jax.model.demand.base import Demand
 from rss_jax.model.demand.parametric import MatchedCounts, NegativeBinomial, Normal, Poisson
 from rss_jax.model.demand.quantiles import Quantiles
@@ -44,7 +44,7 @@ class Part(NamedTuple):
         return Part(self.items[chosen], self.cells[chosen], demand)
 
 
-def demands(forecast: Forecast, distribution: str | None, findings: Findings) -> list[Part]:
+def demands(forecast: ForecastTable, distribution: str | None, findings: Findings) -> list[Part]:
     """The demand of every item that has not failed."""
     plan, parts = forecast.schedule, []
     sound = np.flatnonzero(findings.sound(len(plan.starts)))
@@ -80,7 +80,7 @@ _NAMES: dict[type, str] = {
 
 
 def _kinds(
-    forecast: Forecast, cells: np.ndarray, paths: int, distribution: str | None, repair: Repair
+    forecast: ForecastTable, cells: np.ndarray, paths: int, distribution: str | None, repair: Repair
 ) -> Iterator[tuple[np.ndarray, Demand]]:
     """Which of these items have each kind of demand, and that demand."""
     columns, values, everyone = forecast.layout.values, forecast.values, np.ones(len(cells), bool)
@@ -133,7 +133,7 @@ def _with_sd(
 
 
 def _with_intervals(
-    forecast: Forecast,
+    forecast: ForecastTable,
     point: np.ndarray,
     levels: np.ndarray,
     quantiles: np.ndarray,
@@ -170,7 +170,7 @@ def _from_quantiles(
 
 
 def _is_median(
-    forecast: Forecast, levels: np.ndarray, quantiles: np.ndarray, point: np.ndarray
+    forecast: ForecastTable, levels: np.ndarray, quantiles: np.ndarray, point: np.ndarray
 ) -> np.ndarray:
     """The items whose point forecast is a median, and so falls short of their mean.
 

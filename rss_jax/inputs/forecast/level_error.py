@@ -9,7 +9,7 @@ from rss_jax.common.wording import counted
 from rss_jax.forecasting.paths import split_paths
 from rss_jax.inputs.columns.term_columns import Cells
 from rss_jax.inputs.findings import Findings
-from rss_jax.inputs.forecast.cells import Forecast
+from rss_jax.inputs.forecast.cells import ForecastTable
 from rss_jax.inputs.forecast.distributions import Part, demands
 from rss_jax.inputs.options import Reading
 from rss_jax.model.checks import LARGEST
@@ -23,8 +23,8 @@ _FAST = 10  # A mean at which a Poisson's sd is under a third of it, as few real
 
 
 def from_paths(
-    forecast: Forecast, reading: Reading, findings: Findings
-) -> tuple[Forecast, list[Part]]:
+    forecast: ForecastTable, reading: Reading, findings: Findings
+) -> tuple[ForecastTable, list[Part]]:
     """The forecast with its paths' level error as a column, and their demand without it."""
     table, layout, plan = forecast.table, forecast.layout, forecast.schedule
     if not layout.values.samples and layout.sample is None:
@@ -58,7 +58,7 @@ def from_paths(
     return replace(forecast, terms=forecast.terms | {"level_error": column}), parts
 
 
-def _require_whole_paths(forecast: Forecast, paths: np.ndarray, findings: Findings) -> None:
+def _require_whole_paths(forecast: ForecastTable, paths: np.ndarray, findings: Findings) -> None:
     """`paths` has each cell's. They are sorted within a period, so must repeat in every other."""
     plan = forecast.schedule
     starts, cells = plan.starts[plan.items], np.arange(len(paths))
@@ -73,7 +73,7 @@ def _require_whole_paths(forecast: Forecast, paths: np.ndarray, findings: Findin
     )
 
 
-def level_errors(forecast: Forecast, findings: Findings) -> np.ndarray:
+def level_errors(forecast: ForecastTable, findings: Findings) -> np.ndarray:
     """By item, the table's level error, or NaN. One that varies or is below 0 fails its item."""
     plan = forecast.schedule
     errors = np.full(len(plan.starts), np.nan)

@@ -13,7 +13,7 @@ from rss_jax.files.table import Labels
 from rss_jax.files.text import spelt
 from rss_jax.inputs.columns.term_columns import Cells
 from rss_jax.inputs.findings import Findings
-from rss_jax.inputs.forecast.cells import Forecast
+from rss_jax.inputs.forecast.cells import ForecastTable
 from rss_jax.inputs.forecast.distributions import Part
 from rss_jax.inputs.options import Reading
 from rss_jax.inputs.periods.lengths import DAYS
@@ -29,8 +29,8 @@ _EVENTS = ("open_orders", "must_review")
 
 
 def replanned(
-    forecast: Forecast, parts: list[Part], reading: Reading, findings: Findings
-) -> tuple[Forecast, list[Part]]:
+    forecast: ForecastTable, parts: list[Part], reading: Reading, findings: Findings
+) -> tuple[ForecastTable, list[Part]]:
     """The forecast and its demand in the periods of `reading.every`, from its first day on.
 
     Each day of a period has an equal share of its mean and of its variance, so totals are kept.

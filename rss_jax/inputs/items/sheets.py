@@ -17,7 +17,7 @@ from rss_jax.inputs.columns.term_columns import term_columns
 from rss_jax.inputs.columns.understood import Column, Understood, named_in, understand
 from rss_jax.inputs.entries import Entries, paired, report_rows_without_id
 from rss_jax.inputs.findings import Findings
-from rss_jax.inputs.forecast.cells import Forecast
+from rss_jax.inputs.forecast.cells import ForecastTable
 from rss_jax.inputs.options import Reading
 from rss_jax.inputs.periods.sorting import Schedule
 from rss_jax.inputs.periods.timeline import is_period
@@ -84,7 +84,7 @@ def settings_sheet(table: Table, keys: Keys, reading: Reading, own: Collection[i
     return Sheet(table, found, Understood(sure, others), used, not ids.whole)
 
 
-def forecast_sheet(forecast: Forecast, reading: Reading) -> Sheet:
+def forecast_sheet(forecast: ForecastTable, reading: Reading) -> Sheet:
     """The spare columns of the forecast, with each item's first filled cell in each.
 
     In a long table a column of unknown meaning is another model or a covariate, and is left out.

@@ -79,7 +79,7 @@ def _flagged(cell: str, meaning: str) -> str:
 
 
 @dataclass(frozen=True, eq=False)
-class Lines:
+class OrderLines:
     """The lines of a table. `stock_units` and `packs` say how each item is counted and bought."""
 
     table: Table

@@ -16,11 +16,11 @@ from rss_jax.inputs.columns.understood import Column, Understood, holds_dates, n
 from rss_jax.inputs.entries import Entries, entries, periods_in, required
 from rss_jax.inputs.findings import Findings
 from rss_jax.inputs.options import Reading
-from rss_jax.inputs.orders.lines import STATES, Lines, quantity_columns
+from rss_jax.inputs.orders.lines import STATES, OrderLines, quantity_columns
 from rss_jax.inputs.periods.locating import Horizon
 
 
-class Due(NamedTuple):
+class UnitsDue(NamedTuple):
     """Units on order: `dated` by cell of the forecast, and `undated` and in `total` by item."""
 
     dated: np.ndarray
@@ -36,7 +36,7 @@ def units_due(
     packs: np.ndarray,
     reading: Reading,
     findings: Findings,
-) -> Due:
+) -> UnitsDue:
     """What the table's lines have still to deliver. Rows for one item and period add up.
 
     `stock_units` and `packs` have each item's unit and pack size, for lines in another unit.
@@ -52,7 +52,7 @@ def units_due(
     _require_one_owner(table, found, keys)
     others = [k for k in understood.others if k not in (*used, *found.columns)]
     understood = Understood(understood.columns, others)
-    lines = Lines(table, understood, quantities, stock_units, packs, reading.decimal, findings)
+    lines = OrderLines(table, understood, quantities, stock_units, packs, reading.decimal, findings)
     found, units = lines.to_come(found)
 
     dated = labels.filled()[found.rows]
@@ -71,7 +71,7 @@ def units_due(
         f"{counted(units[sound].sum(), 'unit')}. Columns: {'; '.join(columns)}."
     )
     undated, total = (np.bincount(found.items, x, len(keys.ids)) for x in (units * ~dated, units))
-    return Due(due, undated.round(9), total.round(9))
+    return UnitsDue(due, undated.round(9), total.round(9))
 
 
 def _due_columns(table: Table, understood: Understood, horizon: Horizon) -> list[Column]:

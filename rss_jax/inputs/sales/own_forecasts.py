@@ -13,7 +13,7 @@ from rss_jax.files.table import Table
 from rss_jax.files.text import plain
 from rss_jax.inputs.columns import header_synonyms
 from rss_jax.inputs.findings import Findings
-from rss_jax.inputs.forecast.cells import Forecast, read_forecast
+from rss_jax.inputs.forecast.cells import ForecastTable, read_forecast
 from rss_jax.inputs.forecast.distributions import Part, demands
 from rss_jax.inputs.forecast.level_error import from_paths, level_errors
 from rss_jax.inputs.forecast.replanning import replanned
@@ -87,7 +87,7 @@ def _readings(tables: Sequence[Table], reading: Reading) -> list[Reading]:
     return readings
 
 
-def _ends_weeks(read: Forecast) -> bool:
+def _ends_weeks(read: ForecastTable) -> bool:
     """Whether its dates close their weeks. Even a lone Sunday does, if pandas has labelled it."""
     on_sunday = bool(read.schedule.line.clock[0] % 7 < 1)
     return read.horizon.labels_end or (on_sunday and by_pandas(read.horizon.header))
@@ -221,13 +221,13 @@ class _Reader:
             "that each saw."
         )
 
-    def _has_other_periods(self, read: Forecast) -> bool:
+    def _has_other_periods(self, read: ForecastTable) -> bool:
         dated = self.sales.has_our_labels and read.schedule.line.kind == "dates"
         return dated and own_days(read.schedule, None) not in (None, self.sales.days)
 
     def _replanned(
-        self, table: Table, read: Forecast, reading: Reading, findings: Findings
-    ) -> tuple[Forecast, list[Part]]:
+        self, table: Table, read: ForecastTable, reading: Reading, findings: Findings
+    ) -> tuple[ForecastTable, list[Part]]:
         """The forecast in the periods of the sales, for those that it covers whole."""
         starts, ends = (each[np.unique(read.schedule.periods)] for each in read.horizon.spans())
         edges = timeline(self._later).clock
@@ -248,14 +248,14 @@ class _Reader:
             for items, cells, demand in parts
         ]
 
-    def _located(self, read: Forecast) -> np.ndarray:
+    def _located(self, read: ForecastTable) -> np.ndarray:
         """The period of each cell, counted from the first of the sales."""
         key = tuple(read.schedule.texts), _ends_weeks(read)
         if key not in self._dates:
             self._dates[key] = self.sales.locate(key[0], self._later, key[1])
         return self._dates[key][read.schedule.periods]
 
-    def _add(self, read: Forecast, parts: list[Part], made: int, findings: Findings) -> None:
+    def _add(self, read: ForecastTable, parts: list[Part], made: int, findings: Findings) -> None:
         table, dates = read.table, self._located(read)
         if terms := [name for name in read.terms if name != "level_error"]:
             if not self.coming:
@@ -287,7 +287,7 @@ class _Reader:
                 ours.repairs.setdefault(int(items[item]), Counter()).update(repairs)
 
     def _require_our_periods(
-        self, read: Forecast, part: Part, dates: np.ndarray, findings: Findings
+        self, read: ForecastTable, part: Part, dates: np.ndarray, findings: Findings
     ) -> None:
         plan, cells = read.schedule, part.cells.ravel()
         expected = dates[:, :1] + np.arange(dates.shape[1])

@@ -10,7 +10,7 @@ import pyarrow as pa
 from rss_jax.common.errors import InputError
 from rss_jax.common.wording import figure
 from rss_jax.inputs.findings import Findings
-from rss_jax.inputs.forecast.cells import Forecast
+from rss_jax.inputs.forecast.cells import ForecastTable
 from rss_jax.inputs.items.item_terms import ItemTerms
 from rss_jax.inputs.suppliers.names import Naming, names_by_item
 from rss_jax.inputs.suppliers.table import SupplierTable
@@ -72,7 +72,9 @@ def purchasing(
     return Purchasing(suppliers.ids, terms, suppliers.of_item, prices, True, budget)
 
 
-def todays_prices(forecast: Forecast, own: ItemTerms, flags: Mapping[str, float]) -> np.ndarray:
+def todays_prices(
+    forecast: ForecastTable, own: ItemTerms, flags: Mapping[str, float]
+) -> np.ndarray:
     """Each item's unit cost in its first period, or else its price under another name, or NaN."""
     plan = forecast.schedule
     prices = np.full(len(plan.starts), flags.get("unit_cost", np.nan))
