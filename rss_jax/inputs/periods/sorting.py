@@ -1,6 +1,7 @@
 """Sorting a forecast's cells by item and period, and finding repeats and gaps."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -55,105 +56,159 @@ def schedule(
 ) -> Schedule:
     """The arrays have each cell's table row, item, period and, if there are any, sample path.
 
-    In a table `of_sales`, an item may skip a period that another item has.
+    In a table `of_sales`, an item may start late, and may skip a period that another item has.
     """
     if not len(rows):
         raise InputError(f"{table.name} has no numbers under its periods")
-    line, wanted = _timeline(table, rows, items, periods, reading, findings)
+    line = _timeline(table, rows, items, periods, reading, findings.notes)
+    wanted = _wanted_labels(table, periods.texts, line, reading, findings.notes)
+    _fail_unreadable(table, rows, items, periods, line, findings)
+    cells = np.flatnonzero(wanted[periods.codes])
+    working = line.without_closed_days()
+    cells, slots = _sorted(cells, items, periods.codes, paths, working)
+    rows, items, codes = rows[cells], items[cells], periods.codes[cells]
+
+    opens = np.flatnonzero(np.diff(slots, prepend=-1))  # Each item and period's first cell.
+    horizons = np.bincount(items[opens], minlength=len(ids))
+    positions = working.positions[codes]
+    steps = np.where(items[1:] == items[:-1], np.diff(positions), 0)
+    plan = Schedule(
+        cells=cells,
+        rows=rows,
+        items=items,
+        periods=codes,
+        texts=periods.texts,
+        starts=np.searchsorted(items, np.arange(len(ids))),
+        horizons=horizons,
+        paths=np.bincount(items, minlength=len(ids)) // np.maximum(horizons, 1),
+        description="",
+        line=line,
+        step=_usual_step(steps) if line.dated else 1,
+        working_days=working is not line,
+    )
+    pace = spacing(plan.step) if line.dated and steps.any() else ""
+    checks = _Checks(table, plan, of_sales, findings)
+    checks.fail_repeats(slots, None if paths is None else paths[cells])
+    checks.fail_uneven_steps(steps, working, pace)
+    checks.fail_unequal_samples(opens)
+    checks.fail_horizons(reading.first_period)
+    if not of_sales:
+        _remark_late_starts(plan, positions, ids, findings)
+    return replace(plan, description=_description(plan, positions, pace))
+
+
+def _fail_unreadable(
+    table: Table,
+    rows: np.ndarray,
+    items: np.ndarray,
+    periods: Labels,
+    line: Timeline,
+    findings: Findings,
+) -> None:
+    """Fail the items that have a label which is no period. Raises if no label is one."""
+    unreadable = np.isnan(line.positions)[periods.codes]
+    if unreadable.all():
+        raise InputError(
+            f"{table.name} has no period that is a number or a date. {table.place(rows[0])} has "
+            f"{periods.texts[0]!r}; name the right column with --period-column."
+        )
     findings.fail(
         items,
-        np.isnan(line.positions)[periods.codes],
+        unreadable,
         lambda cell: (
             f"{table.place(rows[cell])}: the period {periods.texts[periods.codes[cell]]!r} is not "
             "a number or a date like the others."
         ),
     )
-    cells = np.flatnonzero(wanted[periods.codes])
-    if not len(cells):
-        raise InputError(
-            f"{table.name} has no period that is a number or a date. {table.place(rows[0])} has "
-            f"{periods.texts[0]!r}; name the right column with --period-column."
+
+
+def _sorted(
+    cells: np.ndarray,
+    items: np.ndarray,
+    codes: np.ndarray,
+    paths: np.ndarray | None,
+    line: Timeline,
+) -> tuple[np.ndarray, np.ndarray]:
+    """These cells by item, period and path, and their slots: one number an item and period."""
+    distinct, rank = np.unique(line.positions, return_inverse=True)
+    slots = items[cells].astype(np.int64) * len(distinct) + rank[codes[cells]]
+    key = slots if paths is None else slots * (int(paths.max()) + 1) + paths[cells]
+    if (key[1:] >= key[:-1]).all():
+        return cells, slots
+    order = np.argsort(key, kind="stable")
+    return cells[order], slots[order]
+
+
+class _Checks(NamedTuple):
+    """Fails the items whose sorted cells are not one for each period and path."""
+
+    table: Table
+    plan: Schedule
+    of_sales: bool
+    findings: Findings
+
+    def fail_repeats(self, slots: np.ndarray, paths: np.ndarray | None) -> None:
+        repeats = slots[1:] == slots[:-1]
+        if paths is not None:
+            repeats &= paths[1:] == paths[:-1]
+        advice = "If another column tells them apart, see --item-column and --period-column."
+        if self.of_sales:
+            advice += " To add up a log of sales, give --every day, week or month."
+        self.findings.fail(
+            self.plan.items[1:],
+            repeats,
+            lambda cell: f"Two rows for one item and period: {self._with_next(cell)}. {advice}",
         )
-    working = line.without_closed_days()
-    distinct, rank = np.unique(working.positions, return_inverse=True)
-    slot = items[cells].astype(np.int64) * len(distinct) + rank[periods.codes[cells]]
-    key = slot if paths is None else slot * (int(paths.max()) + 1) + paths[cells]
-    if (key[1:] < key[:-1]).any():
-        order = np.argsort(key, kind="stable")
-        cells, slot, key = cells[order], slot[order], key[order]
-    rows, items, codes = rows[cells], items[cells], periods.codes[cells]
 
-    def cell_named(cell: int) -> str:
-        return f"{periods.texts[codes[cell]]} ({table.place(rows[cell])})"
+    def fail_uneven_steps(self, steps: np.ndarray, working: Timeline, pace: str) -> None:
+        """`steps` has the distance on `working` from each cell to its item's next, or else 0."""
+        plan = self.plan
+        skips = steps > _UNEVEN * plan.step
+        advice = "Every period needs a row, with 0 for no demand."
+        if self.of_sales:  # Only a period that no item has is a gap.
+            distinct, rank = np.unique(working.positions, return_inverse=True)
+            holes = np.cumsum(np.diff(distinct, prepend=distinct[0]) > _UNEVEN * plan.step)
+            skips &= np.diff(holes[rank[plan.periods]]) > 0
+            if plan.line.dated:
+                advice += " Or give --every day, week or month, to add up a log of sales."
 
-    findings.fail(
-        items[1:],
-        key[1:] == key[:-1],
-        lambda cell: (
-            f"Two rows for one item and period: {cell_named(cell)} and {cell_named(cell + 1)}. "
-            "If another column tells them apart, see --item-column and --period-column."
-            + of_sales
-            * " To add up a log of sales, give --every day, week or month."
-        ),
-    )
-    steps = np.where(items[1:] == items[:-1], np.diff(working.positions[codes]), 0)
-    step = _usual_step(steps) if line.dated else 1
-    pace = spacing(step) if line.dated and steps.any() else ""
-    skips = steps > _UNEVEN * step
-    if of_sales:
-        holes = np.cumsum(np.diff(distinct, prepend=distinct[0]) > _UNEVEN * step)
-        skips &= np.diff(holes[rank[codes]]) > 0
-    findings.fail(
-        items[1:],
-        skips | ((steps > 0) & (steps < step / _UNEVEN)),
-        lambda cell: (
-            f"{'A gap' if steps[cell] > step else 'Too short a step'} in the periods between "
-            f"{cell_named(cell)} and {cell_named(cell + 1)}{pace and f'; the others are {pace}'}. "
-            "Every period needs a row, with 0 for no demand."
-            + (of_sales and line.dated)
-            * " Or give --every day, week or month, to add up a log of sales."
-        ),
-    )
+        def cause(cell: int) -> str:
+            fault = "A gap" if steps[cell] > plan.step else "Too short a step"
+            others = f"; the others are {pace}" if pace else ""
+            return f"{fault} in the periods between {self._with_next(cell)}{others}. {advice}"
 
-    opens = np.flatnonzero(np.diff(slot, prepend=-1))
-    horizons = np.bincount(items[opens], minlength=len(ids))
-    sizes, everyone = np.diff(opens, append=len(slot)), np.arange(len(ids))
-    starts = np.searchsorted(items, everyone)
-    counts = np.bincount(items, minlength=len(ids)) // np.maximum(horizons, 1)
-    findings.fail(
-        items[opens[1:]],
-        (sizes[1:] != sizes[:-1]) & (items[opens[1:]] == items[opens[:-1]]),
-        lambda k: (
-            f"Period {cell_named(opens[k + 1])} has {counted(sizes[k + 1], 'sample')}, but the "
-            f"one before has {sizes[k]}."
-        ),
-    )
-    findings.fail(
-        everyone, horizons == 0, lambda _: f"No forecast from {spelt(reading.first_period)} on."
-    )
-    findings.fail(
-        everyone,
-        horizons > limits.PERIODS,
-        lambda item: f"{horizons[item]:,} periods is over the limit of {limits.PERIODS:,}.",
-    )
+        too_short = (steps > 0) & (steps < plan.step / _UNEVEN)
+        self.findings.fail(plan.items[1:], skips | too_short, cause)
 
-    plan = Schedule(
-        cells,
-        rows,
-        items,
-        codes,
-        periods.texts,
-        starts,
-        horizons,
-        counts,
-        "",
-        line,
-        step,
-        working is not line,
-    )
-    positions = working.positions[codes]
-    _remark_late_starts(plan, positions, ids, findings)
-    return replace(plan, description=_description(plan, positions, pace))
+    def fail_unequal_samples(self, opens: np.ndarray) -> None:
+        """`opens` has the first cell of each item and period."""
+        items, sizes = self.plan.items[opens], np.diff(opens, append=len(self.plan.cells))
+        self.findings.fail(
+            items[1:],
+            (sizes[1:] != sizes[:-1]) & (items[1:] == items[:-1]),
+            lambda k: (
+                f"Period {self._named(opens[k + 1])} has {counted(sizes[k + 1], 'sample')}, but "
+                f"the one before has {sizes[k]}."
+            ),
+        )
+
+    def fail_horizons(self, first_period: object) -> None:
+        horizons = self.plan.horizons
+        everyone = np.arange(len(horizons))
+        self.findings.fail(
+            everyone, horizons == 0, lambda _: f"No forecast from {spelt(first_period)} on."
+        )
+        self.findings.fail(
+            everyone,
+            horizons > limits.PERIODS,
+            lambda item: f"{horizons[item]:,} periods is over the limit of {limits.PERIODS:,}.",
+        )
+
+    def _named(self, cell: int) -> str:
+        return f"{self.plan.label(cell)} ({self.table.place(self.plan.rows[cell])})"
+
+    def _with_next(self, cell: int) -> str:
+        return f"{self._named(cell)} and {self._named(cell + 1)}"
 
 
 def _remark_late_starts(
@@ -197,9 +252,9 @@ def _timeline(
     items: np.ndarray,
     periods: Labels,
     reading: Reading,
-    findings: Findings,
-) -> tuple[Timeline, np.ndarray]:
-    """Where each label lies, and whether it is to be planned."""
+    notes: list[str],
+) -> Timeline:
+    """Where each label lies. Numbers may start again from 1, if each item's rows are in order."""
     try:
         line = timeline(periods.texts, reading.date_order)
     except InputError as error:
@@ -212,24 +267,31 @@ def _timeline(
         order = np.argsort(items, kind="stable")
         rising = np.diff(wrapped.positions[periods.codes[order]]) >= 0
         if (rising | (np.diff(items[order]) > 0)).all():
-            line = wrapped
-            findings.notes.append(
+            notes.append(
                 f"The periods of {table.name} start again from 1, and are taken in its order."
             )
+            return wrapped
+    return line
+
+
+def _wanted_labels(
+    table: Table, texts: list[str], line: Timeline, reading: Reading, notes: list[str]
+) -> np.ndarray:
+    """For each label, whether it is a period that is not before `reading.first_period`."""
     if reading.first_period is None:
-        return line, np.isfinite(line.positions)
+        return np.isfinite(line.positions)
     first = spelt(reading.first_period)
-    if first in periods.texts:
-        start = line.clock[periods.texts.index(first)]
+    if first in texts:
+        start = line.clock[texts.index(first)]
     else:
-        joint = timeline([*periods.texts, first], reading.date_order)
+        joint = timeline([*texts, first], reading.date_order)
         # One more label may move the origin of the count, or change how the others are read.
         moved = np.unique((joint.clock[:-1] - line.clock)[np.isfinite(line.clock)])
         start = joint.clock[-1] - moved[0] if len(moved) == 1 else np.nan
     if np.isnan(start):
         raise InputError(
             f"--first-period: {first!r} is not written like the periods of {table.name}, "
-            f"such as {periods.texts[-1]!r}"
+            f"such as {texts[-1]!r}"
         )
     if reading.every is not None and line.dated:
         start = _start_of_longer_period(line.clock, start, reading.every)
@@ -237,8 +299,8 @@ def _timeline(
     if not wanted.any():
         raise InputError(f"--first-period: {table.name} has no period from {first} on")
     if earlier := int((line.clock < start).sum()):
-        findings.notes.append(f"Left out {counted(earlier, 'period')} before {first}.")
-    return line, wanted
+        notes.append(f"Left out {counted(earlier, 'period')} before {first}.")
+    return wanted
 
 
 def _start_of_longer_period(clock: np.ndarray, day: float, every: str) -> float:

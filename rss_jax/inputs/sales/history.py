@@ -144,12 +144,10 @@ def up_to_last_figure(sales: Sales) -> Sales:
 
 def _by_period(figures: Figures, reading: Reading, flags: bool, findings: Findings) -> ByPeriod:
     """One figure for each item and period, in the table's own periods."""
-    table, keys, scratch = figures.table, figures.keys, Findings(failures=findings.failures)
+    table, keys, rows, items = figures.table, figures.keys, figures.rows, figures.items
     plan = schedule(
-        table, keys.ids, figures.rows, figures.items, figures.labels, None, reading, scratch, True
+        table, keys.ids, rows, items, figures.labels, None, reading, findings, of_sales=True
     )
-    # Its other findings are about forecasts: in sales, a late start is ordinary.
-    findings.notes += [note for note in scratch.notes if not note.startswith("Starting later")]
     findings.notes.append(f"Read {table.name}: {plan.description}.")
     sound = sound_items(table, len(keys.ids), findings)[plan.items]
     # A stray date has failed its own item, and must not become a period of the others.
