@@ -10,6 +10,7 @@ import pyarrow as pa
 from rss_jax.common.errors import InputError
 from rss_jax.common.wording import counted, figure, quoted
 from rss_jax.files.table import Table
+from rss_jax.inputs.caveats import Caveat
 from rss_jax.inputs.closed_periods import closed_cells
 from rss_jax.inputs.columns.headers import Trust, parsed
 from rss_jax.inputs.columns.item_keys import Keys
@@ -24,7 +25,7 @@ from rss_jax.inputs.forecast.replanning import replanned
 from rss_jax.inputs.items.by_item import surest
 from rss_jax.inputs.items.item_terms import ItemTerms, item_terms
 from rss_jax.inputs.items.sheets import Sheet, forecast_sheet, items_sheet, settings_sheet
-from rss_jax.inputs.items.unmodelled import Caveat, Limit
+from rss_jax.inputs.items.unmodelled import Limit
 from rss_jax.inputs.options import Reading
 from rss_jax.inputs.orders.open_orders import UnitsDue, units_due
 from rss_jax.inputs.periods.lengths import DAYS, own_days

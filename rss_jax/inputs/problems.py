@@ -8,9 +8,9 @@ import numpy as np
 
 from rss_jax.common.errors import Fault, InputError
 from rss_jax.common.wording import counted, figure
+from rss_jax.inputs.caveats import Caveat, rounded_stock
 from rss_jax.inputs.findings import Findings
 from rss_jax.inputs.forecast.distributions import Part
-from rss_jax.inputs.items.unmodelled import Caveat, rounded_stock
 from rss_jax.inputs.steps import decimals, demand_in_steps, step_sizes, terms_in_steps
 from rss_jax.inputs.term_precedence import Sources
 from rss_jax.inputs.terms import PER_UNIT, QUANTITIES

@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from rss_jax.engine.rehearsal import rehearsing
 from rss_jax.inputs.catalogue import Catalogue
-from rss_jax.inputs.items.unmodelled import ItemPlans, mark_plans
+from rss_jax.inputs.caveats import ItemPlans, mark_plans
 from rss_jax.inputs.suppliers.purchasing import Purchasing
 from rss_jax.jobs.checkpoint import Checkpoint
 from rss_jax.jobs.partitions import (

@@ -9,7 +9,7 @@ import pytest
 from pyarrow import csv, parquet
 
 from rss_jax.cli import main
-from rss_jax.inputs.items.unmodelled import ItemPlans, mark_plans
+from rss_jax.inputs.caveats import ItemPlans, mark_plans
 from rss_jax.inputs.load import read_table
 from rss_jax.inputs.options import Reading
 from rss_jax.inputs.present_policy import read_policies

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rss_jax.common.wording import figure, flag
+from rss_jax.inputs.caveats import Caveat
 from rss_jax.inputs.columns.headers import Trust, parsed
 from rss_jax.inputs.columns.term_columns import Cells, described, refuse_misspelt, units_in_pack
 from rss_jax.inputs.columns.understood import Column, Understood
@@ -13,7 +14,7 @@ from rss_jax.inputs.findings import Findings
 from rss_jax.inputs.items.by_item import ByItem, Source, surest
 from rss_jax.inputs.items.sheets import Sheet
 from rss_jax.inputs.items.stock import free_stock
-from rss_jax.inputs.items.unmodelled import Caveat, caveats, cell_texts
+from rss_jax.inputs.items.unmodelled import caveats, cell_texts
 from rss_jax.inputs.items.unread import largest, mark_unread
 from rss_jax.inputs.periods.locating import Horizon
 from rss_jax.inputs.terms import COLUMNS, RIVALS, STOCK_FIGURES, STOCK_PARTS

@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 import numpy as np
 
 from rss_jax.common.wording import quoted
+from rss_jax.inputs.caveats import Caveat, on_any_order
 from rss_jax.inputs.columns import header_synonyms
 from rss_jax.inputs.columns.harmless import could_be_units, has_fractions
 from rss_jax.inputs.columns.headers import Trust, parsed, surely
@@ -13,7 +14,7 @@ from rss_jax.inputs.columns.understood import Column, holds_amounts
 from rss_jax.inputs.findings import Findings
 from rss_jax.inputs.items.by_item import Source
 from rss_jax.inputs.items.sheets import Sheet
-from rss_jax.inputs.items.unmodelled import Caveat, cell_texts, on_any_order
+from rss_jax.inputs.items.unmodelled import cell_texts
 from rss_jax.inputs.terms import QUANTITIES, STOCK_FIGURES, STOCK_PARTS
 
 _LONGEST_LEAD_TIME = 366

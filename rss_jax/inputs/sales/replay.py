@@ -13,8 +13,8 @@ from rss_jax.common.errors import InputError
 from rss_jax.common.wording import counted
 from rss_jax.files.table import Table
 from rss_jax.inputs.catalogue import Catalogue, build_catalogue
+from rss_jax.inputs.caveats import ItemPlans, mark_plans
 from rss_jax.inputs.columns.item_keys import identify
-from rss_jax.inputs.items.unmodelled import ItemPlans, mark_plans
 from rss_jax.inputs.sales.history import Sales
 from rss_jax.inputs.sales.vintages import Vintages
 from rss_jax.inputs.suppliers.names import supplier_columns

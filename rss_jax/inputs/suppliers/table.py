@@ -9,13 +9,14 @@ import pyarrow as pa
 from rss_jax.common.errors import InputError
 from rss_jax.common.wording import counted, quoted
 from rss_jax.files.table import Labels, Table
+from rss_jax.inputs.caveats import Caveat
 from rss_jax.inputs.columns.headers import Trust, parsed
 from rss_jax.inputs.columns.term_columns import Cells, described, note_unused, refuse_misspelt
 from rss_jax.inputs.entries import Entries
 from rss_jax.inputs.findings import Findings
 from rss_jax.inputs.items.by_item import ByItem, surest
 from rss_jax.inputs.items.sheets import Sheet
-from rss_jax.inputs.items.unmodelled import Caveat, caveats
+from rss_jax.inputs.items.unmodelled import caveats
 from rss_jax.inputs.items.unread import mark_filled
 from rss_jax.inputs.options import Reading
 from rss_jax.inputs.periods.locating import Horizon
