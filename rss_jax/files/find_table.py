@@ -59,8 +59,7 @@ def from_rows(
         raise InputError(f"{name} is empty: there is no header in its first {TOP} rows")
     header, body = rows[start], rows[start + 1 :]
     width = max(len(row) for row in rows[start:])
-    if width * len(body) > limits.CELLS:
-        raise InputError(f"{name} is over the limit of {limits.CELLS:,} cells")
+    limits.require_cells(name, width * len(body))
     columns = [
         pa.array([row[k] if k < len(row) else "" for row in body], pa.string())
         for k in range(width)

@@ -15,3 +15,8 @@ def require_size(what: str, size: int, limit: int) -> None:
         raise InputError(
             f"{what} is over the limit of {limit / 1e6:,.0f} MB; split it into several files"
         )
+
+
+def require_cells(name: str, cells: int) -> None:
+    if cells > CELLS:
+        raise InputError(f"{name} is over the limit of {CELLS:,} cells")

@@ -1,5 +1,7 @@
 """The table of closed periods, as a flag for each cell of the forecast."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from rss_jax.common.errors import InputError
@@ -13,7 +15,7 @@ from rss_jax.inputs.columns.item_keys import Keys
 from rss_jax.inputs.columns.understood import named_in
 from rss_jax.inputs.entries import Entries, checked_numbers, entries, periods_in, required
 from rss_jax.inputs.findings import Findings
-from rss_jax.inputs.options import Reading
+from rss_jax.inputs.options import Named, Reading
 from rss_jax.inputs.periods.locating import Horizon
 from rss_jax.inputs.suppliers.names import positions, supplier_columns
 from rss_jax.inputs.suppliers.table import SupplierTable
@@ -30,18 +32,7 @@ def closed_cells(
     """Whether each cell's period is closed. A date closes the period in which it falls."""
     plan = horizon.plan
     named = named_in(table, "closed", reading)
-    stated = {each.term: column for column, each in named.items()}
-    last = stated.get("to", table.find(header_synonyms.UNTIL))
-    if "period" in stated:
-        first = last = stated["period"]
-    elif last is not None and "from" in stated:
-        first = stated["from"]
-    elif last is not None:
-        names = (*header_synonyms.FROM, *header_synonyms.PERIOD)
-        first = required(table, names, f"periods at which {table.headers[last]!r} starts", "from")
-    else:
-        names = (*filter(None, [horizon.header]), *header_synonyms.PERIOD, *header_synonyms.CLOSED)
-        first = last = required(table, names, "periods, nor both 'from' and 'to'", "period")
+    first, last = _period_columns(table, named, horizon.header)
     (starts, used), (ends, also) = periods_in(table, first), periods_in(table, last)
     switches = {
         column: shut
@@ -92,6 +83,22 @@ def closed_cells(
                 f"{counted(len(rows), 'closure')} {what}, such as {table.place(rows[0])}."
             )
     return np.cumsum(changes[:-1]) > 0
+
+
+def _period_columns(table: Table, named: Mapping[int, Named], header: str) -> tuple[int, int]:
+    """The columns of a closure's first and last periods. `header` is that of the forecast's."""
+    stated = {each.term: column for column, each in named.items()}
+    if "period" in stated:
+        return stated["period"], stated["period"]
+    last = stated.get("to", table.find(header_synonyms.UNTIL))
+    if last is None:
+        names = (*filter(None, [header]), *header_synonyms.PERIOD, *header_synonyms.CLOSED)
+        only = required(table, names, "periods, nor both 'from' and 'to'", "period")
+        return only, only
+    if "from" in stated:
+        return stated["from"], last
+    names = (*header_synonyms.FROM, *header_synonyms.PERIOD)
+    return required(table, names, f"periods at which {table.headers[last]!r} starts", "from"), last
 
 
 def _of_suppliers(

@@ -1,7 +1,7 @@
 """What reading found to tell the user, about the tables as a whole and about single items."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -24,9 +24,7 @@ class Findings:
 
     def fail(self, items: np.ndarray, faulty: np.ndarray, cause: Callable[[int], str]) -> None:
         """`items` has the item of each cell. An item fails for the `cause` of its first fault."""
-        cells = np.flatnonzero(faulty)
-        found, first = np.unique(items[cells], return_index=True)
-        for item, cell in zip(found.tolist(), cells[first].tolist(), strict=True):
+        for item, cell in _first_cells(items, faulty):
             if item not in self.failures:
                 self.failures[item] = cause(cell)
 
@@ -36,9 +34,7 @@ class Findings:
 
     def mark(self, items: np.ndarray, chosen: np.ndarray, text: str | Callable[[int], str]) -> None:
         """Like `fail`, but with a remark: `text`, or `text` of the item's first chosen cell."""
-        cells = np.flatnonzero(chosen)
-        found, first = np.unique(items[cells], return_index=True)
-        for item, cell in zip(found.tolist(), cells[first].tolist(), strict=True):
+        for item, cell in _first_cells(items, chosen):
             self.remark(item, text if isinstance(text, str) else text(cell))
 
     def repair(self, items: np.ndarray, repaired: np.ndarray, what: str) -> None:
@@ -70,6 +66,13 @@ class Findings:
                 f"Repaired {counted(len(repaired), 'item')}, marked in the summary: "
                 f"{_listed(total)}."
             )
+
+
+def _first_cells(items: np.ndarray, chosen: np.ndarray) -> Iterator[tuple[int, int]]:
+    """Each item that has a chosen cell, with the first of them."""
+    cells = np.flatnonzero(chosen)
+    found, first = np.unique(items[cells], return_index=True)
+    return zip(found.tolist(), cells[first].tolist(), strict=True)
 
 
 def _listed(repairs: Counter[str]) -> str:

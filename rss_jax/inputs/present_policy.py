@@ -48,13 +48,13 @@ class Present(NamedTuple):
 
 
 class _Rows(NamedTuple):
-    """The table's levels for each entry, as s and S in steps. `extra` is its review flag."""
+    """The table's levels for each entry, as s and S in steps. `review` is its flag, if any."""
 
     table: Table
     found: Entries
     low: np.ndarray
     high: np.ndarray
-    extra: np.ndarray | None = None
+    review: np.ndarray | None = None
 
     def place(self, at: int) -> str:
         return self.table.place(self.found.rows[at])
@@ -128,7 +128,7 @@ def read_policies(
         stated = not np.isnan(own["review_interval"]).all()
         reviews = "by its review_interval" if stated else "in every period that allows one"
     else:
-        policy = _by_period(rows._replace(extra=values.get("review")), labels, catalogue)
+        policy = _by_period(rows._replace(review=values.get("review")), labels, catalogue)
         present = Present(policy, np.full(len(catalogue), np.nan))
         reviews = "in each period that has levels" if review is None else "as its column says"
     high = columns.get("high")
@@ -272,8 +272,8 @@ def _by_period(rows: _Rows, labels: Labels, catalogue: Catalogue) -> Callable[[G
     (table, found, *_), findings, horizon = rows, catalogue.findings, catalogue.horizon
     plan, has_levels = horizon.plan, ~np.isnan(rows.low)
     review = has_levels
-    if rows.extra is not None:
-        review = rows.extra == 1
+    if rows.review is not None:
+        review = rows.review == 1
         findings.fail(
             found.items,
             review & ~has_levels,
@@ -281,7 +281,7 @@ def _by_period(rows: _Rows, labels: Labels, catalogue: Catalogue) -> Callable[[G
         )
         findings.fail(
             found.items,
-            np.isnan(rows.extra) & has_levels,
+            np.isnan(rows.review) & has_levels,
             lambda at: f"{rows.place(at)} has levels, but does not say whether it has a review.",
         )
     places = horizon.locate(table, labels, found.items, found.rows, findings, own_periods=True)
@@ -320,7 +320,7 @@ def _by_period(rows: _Rows, labels: Labels, catalogue: Catalogue) -> Callable[[G
         own = cells_of(group)
         absent = entry[own] < 0
         # Without a review column, the table need only list the reviews.
-        absent &= (rows.extra is not None) | absent.all(axis=1, keepdims=True)
+        absent &= (rows.review is not None) | absent.all(axis=1, keepdims=True)
         for at in np.flatnonzero(absent.any(axis=1)).tolist():
             cause = (
                 f"{table.name} has no row for period {plan.label(own[at, absent[at].argmax()])}."

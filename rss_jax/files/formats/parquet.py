@@ -18,8 +18,7 @@ def read_parquet(name: str, data: bytes) -> Table:
     try:
         file = parquet.ParquetFile(pa.BufferReader(data))
         about = file.metadata
-        if about.num_rows * about.num_columns > limits.CELLS:
-            raise InputError(f"{name} is over the limit of {limits.CELLS:,} cells")
+        limits.require_cells(name, about.num_rows * about.num_columns)
         unpacked = sum(about.row_group(k).total_byte_size for k in range(about.num_row_groups))
         limits.require_size(f"{name}, unpacked,", unpacked, limits.FILE_BYTES)
         return from_arrow(name, with_period_labels(name, file.read()))

@@ -20,6 +20,7 @@ PRODUCT = _names(
     "articlenumber artikelnr artikelnummer product article artikel articulo producto "
     "produit material part id itemname productname"
 )
+ITEM = SERIES + PRODUCT
 PLACE = _names(
     "store storeid location locationid warehouse warehouseid site siteid plant branch depot dc "
     "shop region channel targetname"

@@ -142,8 +142,7 @@ def _compound(word: str) -> list[str]:
 
 
 _KNOWN = {
-    *header_synonyms.SERIES,
-    *header_synonyms.PRODUCT,
+    *header_synonyms.ITEM,
     *header_synonyms.PLACE,
     *header_synonyms.PERIOD,
     *header_synonyms.MEAN,

@@ -178,7 +178,7 @@ def _ways(keys: Keys, table: Table, named: Sequence[int]) -> Iterator[_Way]:
     own, mains = list(named), list(named)
     if not named:
         own = key_columns(table)
-        main = table.find(header_synonyms.SERIES + header_synonyms.PRODUCT)
+        main = table.find(header_synonyms.ITEM)
         mains = [*([] if main is None else [main]), *id_columns(table)]
         if not own and not pairs and not mains and not is_heading(table.headers[0]):
             own = [0]

@@ -24,16 +24,9 @@ from rss_jax.inputs.terms import COLUMNS, DURATIONS, QUANTITIES, ROUNDING, STOCK
 from rss_jax.model.problem import PACK_ROUNDINGS
 
 TIMES = (*DURATIONS, "shelf_life")
-_GOODS: tuple[str, ...] = (
-    *QUANTITIES,
-    *STOCK_PARTS,
-    "quantity",
-    "open_quantity",
-    "received",
-    "sales",
-    "returned",
-)
-_GOODS += ("min", "max", "reorder_point", "reorder_quantity")
+_OF_LINES = ("quantity", "open_quantity", "received", "sales", "returned")
+_OF_POLICIES = ("min", "max", "reorder_point", "reorder_quantity")
+_GOODS = (*QUANTITIES, *STOCK_PARTS, *_OF_LINES, *_OF_POLICIES)
 _MEASURED = {"cost", "price", "money", "physical"}
 _WITH_UNIT = re.compile(
     r"[<p+]?(?:[\d.,]+ ?(?:-|\u2013|to) ?)?(?P<number>-?[\d.,' ]*\d) ?(?P<unit>[^\W\d].*?)[>.]?"

@@ -15,6 +15,7 @@ from rss_jax.inputs.periods.lengths import DAYS, PeriodLength
 from rss_jax.inputs.periods.locating import Horizon
 from rss_jax.inputs.terms import DURATIONS, NONE_IF_ZERO, PER_UNIT, is_share
 
+DISCOUNT_LEFT_OUT = "Its discount is left out. The term is a weight: for 5%, write 0.95."
 _BRACKETED_WORD = re.compile(r"[(\[]([^\W\d]+)\.?[)\]]")
 
 
@@ -42,8 +43,7 @@ def in_our_units(
         if "percent" in column.words.ideas or name == "service_level":
             values = np.where(values > 1, values / 100, values)
         if name == "discount" and column.trust == Trust.EXACT:
-            text = "Its discount is left out. The term is a weight: for 5%, write 0.95."
-            findings.mark(items, (values > 0) & (values < 0.5), text)
+            findings.mark(items, (values > 0) & (values < 0.5), DISCOUNT_LEFT_OUT)
             values = np.where((values >= 0) & (values < 0.5), np.nan, values)
         if name == "holding_rate" and column.unit:
             values = values / _days(column.unit, length, what) * DAYS["year"]

@@ -81,6 +81,30 @@ def read_forecast(table: Table, reading: Reading, findings: Findings) -> Forecas
         f"Read {table.name}: {plan.description}. Columns: {layout.describe(table)}."
     )
 
+    values = _values(table, layout, plan, read, findings)
+    horizon, given = _horizon(table, layout, plan, reading), {}
+    for term in terms:
+        own = term_cells(term, table, read[term.at], plan.rows, plan.items, findings)
+        given[term.meaning] = in_our_units(term, own, units, horizon, plan.items, findings)
+    if layout.note is not None:
+        notes = table.labels(layout.note)
+        findings.mark(items, notes.filled(), lambda row: notes.texts[notes.codes[row]])
+    if reading.first_period is None:
+        _mind_history(table, plan, reading, findings)
+
+    ids, labels = _typed_ids(table, layout, items, keys), _typed_labels(table, layout, periods)
+    used = {*layout.columns, model}
+    unused = [k for k in range(len(table.headers)) if k not in used]
+    _mind_spread(table, layout, unused, reading, len(keys.ids), findings)
+    if layout.values.mean is not None and reading.mean_column is None and reading.model is None:
+        mark_other_means(table, layout.values.mean, unused, items, findings)
+    return ForecastTable(table, layout, keys, ids, labels, horizon, values, given, unused)
+
+
+def _values(
+    table: Table, layout: Layout, plan: Schedule, read: dict[int, Numbers], findings: Findings
+) -> dict[int, np.ndarray]:
+    """The checked numbers of each column of the forecast itself, in the order of the plan."""
     values = {}
     for column in [WIDE] if layout.periods else layout.values.columns:
         order = plan.cells if layout.periods else plan.rows
@@ -93,29 +117,21 @@ def read_forecast(table: Table, reading: Reading, findings: Findings) -> Forecas
             np.logical_and.reduce([np.isnan(column) for column in values.values()]),
             lambda cell: f"{table.place(plan.rows[cell])} has no forecast.",
         )
-    horizon, given = _horizon(table, layout, plan, reading), {}
-    for term in terms:
-        own = term_cells(term, table, read[term.at], plan.rows, plan.items, findings)
-        given[term.meaning] = in_our_units(term, own, units, horizon, plan.items, findings)
-    if layout.note is not None:
-        notes = table.labels(layout.note)
-        findings.mark(items, notes.filled(), lambda row: notes.texts[notes.codes[row]])
-    if reading.first_period is None:
-        _mind_history(table, plan, reading, findings)
+    return values
 
-    ids = pa.array(keys.ids, pa.string())
+
+def _typed_ids(table: Table, layout: Layout, items: np.ndarray, keys: Keys) -> pa.Array:
     if len(layout.keys) == 1 and table.columns[layout.keys[0]].type != pa.string():
-        ids = table.columns[layout.keys[0]].take(Labels(items, keys.ids).first_rows())
-    labels = pa.array(periods.texts, pa.string())
+        return table.columns[layout.keys[0]].take(Labels(items, keys.ids).first_rows())
+    return pa.array(keys.ids, pa.string())
+
+
+def _typed_labels(table: Table, layout: Layout, periods: Labels) -> pa.Array:
     if layout.period is not None and layout.year is None:
-        typed = table.columns[layout.period]
-        labels = labels if typed.type == pa.string() else typed.take(periods.first_rows())
-    used = {*layout.columns, model}
-    unused = [k for k in range(len(table.headers)) if k not in used]
-    _mind_spread(table, layout, unused, reading, len(keys.ids), findings)
-    if layout.values.mean is not None and reading.mean_column is None and reading.model is None:
-        mark_other_means(table, layout.values.mean, unused, items, findings)
-    return ForecastTable(table, layout, keys, ids, labels, horizon, values, given, unused)
+        column = table.columns[layout.period]
+        if column.type != pa.string():
+            return column.take(periods.first_rows())
+    return pa.array(periods.texts, pa.string())
 
 
 def _term_columns(table: Table, layout: Layout, reading: Reading) -> list[Column]:
@@ -143,7 +159,7 @@ def _one_model(table: Table, column: int, wanted: str | None) -> Table:
     names = [name.casefold() for name in models.texts]
     if wanted is None:
         if len(names) > 1:
-            items = table.find(header_synonyms.SERIES + header_synonyms.PRODUCT)
+            items = table.find(header_synonyms.ITEM)
             # The best model for each item is one forecast, not several.
             if items is None or len(combined([table.labels(items), models])[1]) > len(
                 table.labels(items).texts

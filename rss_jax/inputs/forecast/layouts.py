@@ -106,7 +106,7 @@ def recognise(table: Table, reading: Reading) -> Layout:
     layout.keys = layout.keys or [k for k in key_columns(table) if k not in layout.columns]
     free = [k for k in free if k not in layout.columns and not is_index(table.headers[k])]
     layout.values = value_columns(table, free, reading, sampled=layout.sample is not None)
-    has_usual_id = table.find(header_synonyms.SERIES + header_synonyms.PRODUCT) is not None
+    has_usual_id = table.find(header_synonyms.ITEM) is not None
     if not reading.item_columns and is_measured(table) and _opens_with_key(table, layout):
         layout.keys = list(range(layout.period))
     elif not reading.item_columns and not has_usual_id:
@@ -210,7 +210,7 @@ def _with_trailing_key(table: Table, keys: list[int], trailing: list[int]) -> li
     def is_key(columns: list[int]) -> bool:
         return len(combined([table.labels(k) for k in columns])[1]) == len(table)
 
-    has_usual_id = table.find(header_synonyms.SERIES + header_synonyms.PRODUCT) is not None
+    has_usual_id = table.find(header_synonyms.ITEM) is not None
     if has_usual_id or len(table) < 2 or (keys and is_key(keys)):
         return keys
     ideas = {k: parsed(table.headers[k]).ideas for k in trailing if table.holds_text(k)}

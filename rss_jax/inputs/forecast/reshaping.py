@@ -66,7 +66,7 @@ def _darts_components(table: Table, notes: list[str]) -> Table:
         f"{table.name} has the samples of {counted(len(own), 'item')}: {quoted(list(own))}."
     )
     long = stacked(table, kept, own, headers)
-    series = table.find(header_synonyms.SERIES + header_synonyms.PRODUCT)
+    series = table.find(header_synonyms.ITEM)
     if series is not None:  # Several series, each with these components.
         long.headers[0] = "target_name"
     return long

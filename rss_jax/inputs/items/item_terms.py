@@ -9,6 +9,7 @@ from rss_jax.common.wording import figure, flag
 from rss_jax.inputs.caveats import Caveat
 from rss_jax.inputs.columns.headers import Trust, parsed
 from rss_jax.inputs.columns.term_columns import Cells, described, refuse_misspelt, units_in_pack
+from rss_jax.inputs.columns.term_units import DISCOUNT_LEFT_OUT
 from rss_jax.inputs.columns.understood import Column, Understood
 from rss_jax.inputs.findings import Findings
 from rss_jax.inputs.items.by_item import ByItem, Source, surest
@@ -298,5 +299,5 @@ def _say_what_is_not_a_term(
                     "not for the term, which is a weight on time such as 0.995."
                 )
                 if header == "discount":  # Spelt as we spell the term, so perhaps meant as it.
-                    text = "Its discount is left out. The term is a weight: for 5%, write 0.95."
-                    findings.mark(np.arange(count), largest(sheet, column, count) > 0, text)
+                    filled = largest(sheet, column, count) > 0
+                    findings.mark(np.arange(count), filled, DISCOUNT_LEFT_OUT)

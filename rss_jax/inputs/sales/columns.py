@@ -92,7 +92,7 @@ def _date_column(table: Table, reading: Reading, understood: Understood) -> int 
 def _id_columns(table: Table, is_log: bool) -> list[int]:
     """The key columns, where the usual names would miss them or would take a line's own number."""
     usual, coded = key_columns(table), id_columns(table)
-    main = table.find(header_synonyms.SERIES + header_synonyms.PRODUCT)
+    main = table.find(header_synonyms.ITEM)
     if not is_log:
         return coded[:1] if main is None and not usual else []
     if main is None or (coded and "item" not in parsed(table.headers[main]).ideas):

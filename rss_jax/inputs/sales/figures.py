@@ -48,8 +48,7 @@ class ByPeriod(NamedTuple):
 
     @classmethod
     def empty(cls, table: Table, items: int, periods: list[str], value: float) -> "ByPeriod":
-        if items * len(periods) > limits.CELLS:
-            raise InputError(f"{table.name} is over the limit of {limits.CELLS:,} cells")
+        limits.require_cells(table.name, items * len(periods))
         shape = items, len(periods)
         return cls(periods, np.full(shape, value, float), np.full(shape, -1))
 
