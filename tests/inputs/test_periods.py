@@ -140,3 +140,8 @@ def test_limits_on_periods_and_demand(read):
     assert "over the limit of 10,000" in found.failures["A"]
     assert "over the limit of 1,000,000,000" in found.failures["B"]
     assert found.means == {"C": [1e7]}
+
+
+def test_a_first_period_after_a_sheets_last_figure(read):
+    with pytest.raises(rss.InputError, match=r"--first-period: .* no numbers from 3 on"):
+        read("item,1,2,3\nA,5,5,", first_period=3)

@@ -64,6 +64,9 @@ def schedule(
     wanted = _wanted_labels(table, periods.texts, line, reading, findings.notes)
     _fail_unreadable(table, rows, items, periods, line, findings)
     cells = np.flatnonzero(wanted[periods.codes])
+    if not len(cells):  # A sheet's last columns may be empty.
+        first = spelt(reading.first_period)
+        raise InputError(f"--first-period: {table.name} has no numbers from {first} on")
     working = line.without_closed_days()
     cells, slots = _sorted(cells, items, periods.codes, paths, working)
     rows, items, codes = rows[cells], items[cells], periods.codes[cells]
