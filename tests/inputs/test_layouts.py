@@ -312,3 +312,15 @@ def test_a_spread_that_is_not_read_is_marked(read):
     forecast = "item,period,mean,rmse\nA,1,20,8"
     assert "--sd-column" in read(forecast).messages["A"]
     assert not read(forecast, sd_column="rmse").marks
+
+
+def test_intervals_whose_coverages_add_up_to_100_are_no_percentiles(read):
+    found = read("item,period,mean,lo-80,lo-20,hi-20,hi-80\nA,1,100,87.184,97.467,102.533,112.816")
+    assert found.variances["A"] == pytest.approx([100], rel=0.01)
+
+
+def test_quartiles_are_not_taken_for_the_lowest_percentiles(read):
+    table = "item,period,mean,Q1,Q3\nA,1,20,15,25\nA,2,20,15,25"
+    with pytest.raises(rss.InputError, match=r"'Q1'.*'Q3'.*p25 and p75"):
+        read(table)
+    assert read(table, column=["ignore=Q1", "ignore=Q3"]).variances == {"A": [20, 20]}

@@ -67,7 +67,14 @@ def test_rows_that_a_column_calls_actuals_are_left_out(read):
 
 
 @pytest.mark.parametrize(
-    "bounds", ["Untergrenze 95%,Obergrenze 95%", "Lower bound (95%),Upper bound (95%)"]
+    "bounds",
+    [
+        "Untergrenze 95%,Obergrenze 95%",
+        "Lower bound (95%),Upper bound (95%)",
+        "lower_0.95,upper_0.95",
+        "lower_0.025,upper_0.975",
+        "Lower 2.5%,Upper 97.5%",
+    ],
 )
 def test_bounds_in_other_spellings(read, bounds):
     found = read(lines(f"sku,period,mean,{bounds} / A,1,20,4.32,35.68 / A,2,20,4.32,35.68"))

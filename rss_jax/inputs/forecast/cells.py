@@ -1,5 +1,6 @@
 """A forecast table as checked cells: one for each item and period, in that order."""
 
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -65,6 +66,7 @@ def read_forecast(table: Table, reading: Reading, findings: Findings) -> Forecas
     table = without_totals(table, layout, reading.decimal, findings.notes)
     if (ahead := without_history(table, layout, findings.notes)) is not table:
         table, layout = ahead, recognise(ahead, reading)
+    _refuse_quartiles(table, layout)
     items, keys = identify(table, layout.keys)
     terms = _term_columns(table, layout, reading)
     read, units = amounts(table, terms, reading.decimal, [*layout.periods, *layout.values.columns])
@@ -99,6 +101,17 @@ def read_forecast(table: Table, reading: Reading, findings: Findings) -> Forecas
     if layout.values.mean is not None and reading.mean_column is None and reading.model is None:
         mark_other_means(table, layout.values.mean, unused, items, findings)
     return ForecastTable(table, layout, keys, ids, labels, horizon, values, given, unused)
+
+
+def _refuse_quartiles(table: Table, layout: Layout) -> None:
+    """Q1 and Q3 are quartiles, deciles or quarters far more often than the lowest percentiles."""
+    columns = [at for level, at in layout.values.quantiles.items() if level != 0.5]
+    headers = [table.headers[at] for at in columns]
+    if len(headers) > 1 and all(re.search(r"[a-z][-_ ]*[1-9]$", name, re.I) for name in headers):
+        raise InputError(
+            f"{quoted(headers)} in {table.name} would be percentiles below the 10th. Head each "
+            "quantile by its percentile, as in p25 and p75, or give --column 'ignore=HEADER'."
+        )
 
 
 def _values(

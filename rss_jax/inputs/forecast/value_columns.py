@@ -1,6 +1,7 @@
 """Which columns of a long table hold the forecast, and of which model."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from rss_jax.common.errors import InputError
@@ -54,25 +55,17 @@ class Values:
 
 def _models(table: Table, free: list[int]) -> dict[str, Values]:
     """The columns whose headers state a level or a part, by the model that they name, or ""."""
+    matches = {column: found for column in free if (found := _stated(table.headers[column]))}
     models: dict[str, Values] = {}
-    for column in free:
+    for column, found in matches.items():
         header = table.headers[column]
-        patterns = _BOUND, _BOUND_AFTER, _FRACTION, _PERCENTILE, _NAMED
-        found = next(filter(None, (pattern.fullmatch(header) for pattern in patterns)), None)
-        if found is None or plain(header) in header_synonyms.MEAN + header_synonyms.SD:
-            continue
         model = found["model"] or ""
         model = next((name for name in models if plain(name) == plain(model)), model)
         values, part = models.setdefault(model, Values()), found.groupdict().get("part", "").lower()
         if part in ("mean", "sd", "std"):
             setattr(values, "mean" if part == "mean" else "sd", column)
             continue
-        level = 0.5 if part else float(found["number"].replace(",", "."))
-        if found.re in (_BOUND, _BOUND_AFTER):
-            is_high = found["side"].lower() in header_synonyms.HIGH_SIDE
-            level = (1 + (level if is_high else -level) / 100) / 2
-        elif found.re is _PERCENTILE:
-            level /= 100
+        level = 0.5 if part else _level(found, matches.values())
         twin = values.quantiles.setdefault(round(level, 9), column)
         if (twin != column and level != 0.5) or not 0 < level < 1:
             raise InputError(
@@ -80,6 +73,45 @@ def _models(table: Table, free: list[int]) -> dict[str, Values]:
                 "no other column gives"
             )
     return models
+
+
+def _stated(header: str) -> re.Match[str] | None:
+    if plain(header) in header_synonyms.MEAN + header_synonyms.SD:
+        return None
+    patterns = _BOUND, _BOUND_AFTER, _FRACTION, _PERCENTILE, _NAMED
+    return next(filter(None, (pattern.fullmatch(header) for pattern in patterns)), None)
+
+
+def _level(found: re.Match[str], headers: Iterable[re.Match[str]]) -> float:
+    """The quantile that a header states, which for a bound may depend on the other `headers`.
+
+    "Lo 80" and "Hi 80" give an interval's coverage, as "Lo 0.8" and "Hi 0.8" do. "Lo 10" and
+    "Hi 90" give the same interval by its percentiles.
+    """
+    if found.re is _FRACTION:
+        return _number(found)
+    if found.re is _PERCENTILE:
+        return _number(found) / 100
+    bounds = [
+        each
+        for each in headers
+        if each.re in (_BOUND, _BOUND_AFTER) and each["model"] == found["model"]
+    ]
+    whole = 1 if all(_number(each) < 1 for each in bounds) else 100
+    share, is_high = _number(found) / whole, _is_high(found)
+    opposite = {round(_number(each) / whole, 9) for each in bounds if _is_high(each) != is_high}
+    is_mirrored = round(1 - share, 9) in opposite and round(share, 9) not in opposite
+    if is_mirrored and (share > 0.5) == is_high:
+        return share
+    return (1 + share) / 2 if is_high else (1 - share) / 2
+
+
+def _number(found: re.Match[str]) -> float:
+    return float(found["number"].replace(",", "."))
+
+
+def _is_high(bound: re.Match[str]) -> bool:
+    return bound["side"].lower() in header_synonyms.HIGH_SIDE
 
 
 def is_measured(table: Table) -> bool:
