@@ -324,3 +324,10 @@ def test_quartiles_are_not_taken_for_the_lowest_percentiles(read):
     with pytest.raises(rss.InputError, match=r"'Q1'.*'Q3'.*p25 and p75"):
         read(table)
     assert read(table, column=["ignore=Q1", "ignore=Q3"]).variances == {"A": [20, 20]}
+
+
+def test_history_is_found_behind_an_item_that_has_none(read):
+    table = "item,period,mean,actual\nNew,3,5,\nOld,1,9,8\nOld,2,9,7\nOld,3,6,\nLast,3,1,"
+    with pytest.raises(rss.InputError, match=r"row 4 .*--first-period 3"):
+        read(table)
+    assert read(table, first_period=3).means == {"New": [5], "Old": [6], "Last": [1]}

@@ -92,7 +92,7 @@ def read_forecast(table: Table, reading: Reading, findings: Findings) -> Forecas
         notes = table.labels(layout.note)
         findings.mark(items, notes.filled(), lambda row: notes.texts[notes.codes[row]])
     if reading.first_period is None:
-        _mind_history(table, plan, reading, findings)
+        _mind_history(table, layout, plan, reading, findings)
 
     ids, labels = _typed_ids(table, layout, items, keys), _typed_labels(table, layout, periods)
     used = {*layout.columns, model}
@@ -258,20 +258,24 @@ def _checked(
     return values
 
 
-def _mind_history(table: Table, plan: Schedule, reading: Reading, findings: Findings) -> None:
+def _mind_history(
+    table: Table, layout: Layout, plan: Schedule, reading: Reading, findings: Findings
+) -> None:
     """Prophet returns its fit to the history before the forecast, with nothing to mark it."""
     actual = table.find(header_synonyms.ACTUAL)
     band = [table.find([name]) for name in ("trend_lower", "trend_upper")]
     past = np.zeros(len(table), bool)
-    if actual is not None:
+    if actual is not None and actual != layout.values.mean:
         past = np.isfinite(numbers(table, [actual], reading.decimal or ".")[actual].values)
     elif band[0] is not None and band[1] is not None:
         # The trend has no uncertainty over the history, and gains it soon after.
         past = np.array(table.columns[band[0]]) == np.array(table.columns[band[1]])
         past &= past.mean() > 0.5
-    past = past[plan.rows[plan.items == plan.items[0]]]
-    if past[0] and not past[-1]:
-        cell = int(len(past) - past[::-1].argmax())
+    past, firsts = past[plan.rows], plan.starts[plan.horizons > 0]
+    ends = np.append(firsts[1:], len(past))
+    if (leaves_the_past := past[firsts] & ~past[ends - 1]).any():
+        end = ends[leaves_the_past.argmax()]
+        cell = int(np.flatnonzero(past[:end])[-1]) + 1
         raise InputError(
             f"{table.name} seems to hold history as far as about {table.place(plan.rows[cell - 1])}"
             f". Give the first period to plan, as in --first-period {plan.label(cell)}"
