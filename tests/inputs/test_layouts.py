@@ -331,3 +331,13 @@ def test_history_is_found_behind_an_item_that_has_none(read):
     with pytest.raises(rss.InputError, match=r"row 4 .*--first-period 3"):
         read(table)
     assert read(table, first_period=3).means == {"New": [5], "Old": [6], "Last": [1]}
+
+
+@pytest.mark.parametrize(
+    ("headers", "first", "second"),
+    [("Rep", "Ann", "Bo"), ("yhat_lower,yhat_upper", "1,39", "1,39")],
+)
+def test_an_ignored_column_gives_no_spread(read, headers, first, second):
+    table = f"item,period,mean,{headers}\nA,1,20,{first}\nB,1,20,{second}"
+    found = read(table, column=[f"ignore={header}" for header in headers.split(",")])
+    assert (found.variances, found.marks) == ({"A": [20], "B": [20]}, {})

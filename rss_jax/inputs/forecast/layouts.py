@@ -88,10 +88,9 @@ def recognise(table: Table, reading: Reading) -> Layout:
         varied = (k for k in named if k is not None and _varies(table, k))
         layout.period = next(varied, layout.period)
     if reading.sample_column is None and layout.sample is not None:
-        single = not _varies(table, layout.sample)
-        layout.sample = (
-            None if single and table.find(header_synonyms.MEAN) is not None else layout.sample
-        )
+        has_means = table.find(header_synonyms.MEAN) is not None
+        if layout.sample in stated or (has_means and not _varies(table, layout.sample)):
+            layout.sample = None
     free = [k for k in range(len(table.headers)) if k not in (*layout.columns, *stated)]
     periods = [k for k in free if is_period(table.headers[k])]
     # P50 is a quantile, unless it is one of a year's worth of periods.

@@ -143,7 +143,7 @@ def value_columns(table: Table, free: list[int], reading: Reading, sampled: bool
         values = _chosen(table, models, reading) if reading.model else next(own)
         values.mean = mean
     values.quantiles = shared.quantiles | values.quantiles
-    median = next(iter(_among(table, free, header_synonyms.MEDIAN)), None)
+    median = _first_among(table, free, header_synonyms.MEDIAN)
     if median is not None and values.quantiles:
         values.quantiles.setdefault(0.5, median)
         if values.mean == median and reading.mean_column is None:
@@ -151,8 +151,8 @@ def value_columns(table: Table, free: list[int], reading: Reading, sampled: bool
     if reading.sd_column is not None:
         values.sd = table.named(reading.sd_column, "--sd-column")
     elif values.sd is None:
-        values.sd = next(iter(_among(table, free, header_synonyms.SD)), None)
-    _settle_spread(table, values, reading)
+        values.sd = _first_among(table, free, header_synonyms.SD)
+    _settle_spread(table, free, values, reading)
     if values.mean is None and len(values.quantiles) < 2:
         raise InputError(
             f"{table.name} has no column of means, and no quantiles. Name the column with "
@@ -169,6 +169,10 @@ def value_columns(table: Table, free: list[int], reading: Reading, sampled: bool
 def _among(table: Table, columns: list[int], names: tuple[str, ...]) -> list[int]:
     found = (table.find([name]) for name in names)
     return [column for column in found if column is not None and column in columns]
+
+
+def _first_among(table: Table, columns: list[int], names: tuple[str, ...]) -> int | None:
+    return next(iter(_among(table, columns, names)), None)
 
 
 def _points(
@@ -241,9 +245,10 @@ def _chosen(table: Table, models: dict[str, Values], reading: Reading) -> Values
     return next(iter(models.values()))
 
 
-def _settle_spread(table: Table, values: Values, reading: Reading) -> None:
+def _settle_spread(table: Table, free: list[int], values: Values, reading: Reading) -> None:
     """Add an interval whose headers state no level, and keep only one account of the spread."""
-    lower, upper = table.find(header_synonyms.LOWER), table.find(header_synonyms.UPPER)
+    lower = _first_among(table, free, header_synonyms.LOWER)
+    upper = _first_among(table, free, header_synonyms.UPPER)
     level = reading.interval_level
     if lower is None or upper is None or values.sd is not None or len(values.quantiles) > 1:
         if level is not None:
