@@ -561,14 +561,23 @@ CANCELLED = (
 )
 
 LINE_STATUSES = (
+    ("open", r"^(not|un|nicht)(yet)?(cancel|closed|delet|storn|geschlossen|geloscht)"),
+    ("unsettled", r"(part(ly|ial|ially)?|teil(weise)?)(cancel|storn|closed)|closedforinvoic"),
+    ("unsettled", r"cancel(l?ation)?(request|pending|reject|declin)|pendingcancel"),
     ("ended", CANCELLED + r"|void|delet|reject|declin|geloscht"),
-    ("unplaced", r"draft|rfq|quot|request|unapproved|(pending|awaiting|to|for).*approv|entwurf"),
-    ("unplaced", r"brouillon|borrador|blanket|return|^planned|parked|unsent|notsent"),
+    ("unplaced", r"draft|rfq|quot|request|(pending|awaiting|to|for).*approv|entwurf"),
+    ("unplaced", r"brouillon|borrador|blanket|return|^planned|parked|^to(be)?order(ed)?$"),
+    (
+        "unplaced",
+        r"(not|un)(yet)?(approved|authori[sz]ed|released|issued|ordered|placed|submitted)",
+    ),
+    ("unplaced", r"(not|un)(yet)?sent"),
     ("ended", r"^c$|closed|geschlossen|cerrad|ferme|clotur"),
     ("part", r"part|teil|parcial|backorder"),
     ("open", r"(not|un|nothing|yetto|to)(yet|be|fully)?(receiv|deliver|complet)|incomplet"),
+    ("open", r"(nicht|non?|pas)(encore)?(geliefert|erledigt|recu|recibid)"),
     ("ended", r"received|delivered|complet|fulfilled|finished|pendingbill|^tobill|erledigt"),
-    ("ended", r"geliefert|recu|recibid"),
+    ("ended", r"geliefert|recu(?!r)|recibid"),
     ("doubtful", r"done|billed|invoiced|paid"),
     ("open", r"open|offen|ouvert|abiert|issued|releas|approv|authori[sz]ed|confirm|sent|order"),
     ("open", r"placed|pending|await|waiting|transit|ship|progress|purchase|lock|active|submit"),

@@ -190,6 +190,7 @@ class OrderLines:
         if column.meaning == "type":
             return doubts
         doubts["ended"] = True, ", as we do not know that column"
+        doubts["unsettled"] = True, ", though it may have ended"
         doubts["unknown"] = True, ", though we do not know that status"
         if not self._is_netted:
             doubts["doubtful"] = False, ", as received"
