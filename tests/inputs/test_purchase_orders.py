@@ -109,3 +109,20 @@ def test_a_column_on_order_is_not_counted_beside_the_table(read, weekly):
     found = read(weekly, "item,Stock,On order\nA,1,9\nB,1,30", open_orders=orders)
     assert [sum(due) for due in found.term("open_orders").values()] == [9, 9]
     assert list(found.marks) == ["B"]
+
+
+@pytest.mark.parametrize(
+    ("line", "own", "units", "marked"),
+    [
+        ("Case", "Bottle", 120, False),
+        ("EA", "kg", 120, False),
+        ("Boxes", "Box", 10, False),
+        ("EA", "Bottle", 10, True),
+        ("kg", "EA", 10, True),
+    ],
+)
+def test_only_a_line_that_counts_packs_is_multiplied_by_its_pack(read, line, own, units, marked):
+    orders = f"item,due,qty,UoM,Pack size\nA,1,10,{line},12"
+    found = read("item,1\nA,5", f"item,Stock,UoM\nA,0,{own}", open_orders=orders)
+    assert found.term("open_orders") == {"A": [units]}
+    assert ("read as one unit" in found.messages["A"]) == marked

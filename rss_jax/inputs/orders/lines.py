@@ -311,7 +311,9 @@ def _size(name: str, own: str, line_pack: float, item_pack: float) -> tuple[floa
             return sizes[word] / sizes.get(ours, 1), ""
         if word in sizes and not ours and sizes[word] == 1e3:  # Kilograms, litres and metres.
             return 1, ""
-    if line_pack > 0:
+    # "Each" is a pack only of what is weighed or measured, as a sack is of flour.
+    may_be_pack = not _is_measure(word) or (word in header_synonyms.EACH and _is_measure(ours))
+    if line_pack == 1 or (line_pack > 0 and may_be_pack):
         return line_pack, ""
     number = re.fullmatch(r"\D*(\d+)\D*", name)
     if number and "pack" in parsed(name).ideas and "measure" not in parsed(name).ideas:
@@ -321,6 +323,10 @@ def _size(name: str, own: str, line_pack: float, item_pack: float) -> tuple[floa
     return 1, f"are in {name!r}, which is read as one unit of the forecast"
 
 
+def _is_measure(word: str) -> bool:
+    return any(word in sizes for sizes in header_synonyms.MEASURES.values())
+
+
 def _singular(unit: str) -> str:
-    word = plain(unit.replace("(s)", ""))
-    return word if word in header_synonyms.EACH else word.removesuffix("s")
+    word = plain(re.sub(r"\(e?s\)", "", unit))
+    return word if word in header_synonyms.EACH else re.sub(r"(?:(?<=x)|(?<=ch))es$|s$", "", word)
