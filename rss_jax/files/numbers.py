@@ -13,7 +13,9 @@ from rss_jax.files.text import SPACE, STORED_NUMBER
 
 _MISSING = r"(?i)^(|na|n/a|n\.a\.|nan|<na>|null|none|\\N)$"
 _DASH = "^[-\u2013\u2014]$"
-_CURRENCY = r"(?:[A-Z]{0,2}\p{Sc}|USD|EUR|GBP|CHF|CAD|AUD|SEK|NOK|DKK|PLN|JPY|INR|kr\.?|zł)"
+# Letters name a country, as in US$ and R$. K€, M€ and T€ are multiples, and a cent is a part.
+_SIGN = r"(?:[A-Z]{2}|[A-JLN-SU-Z])?[^\P{Sc}¢]"
+_CURRENCY = rf"(?:{_SIGN}|USD|EUR|GBP|CHF|CAD|AUD|SEK|NOK|DKK|PLN|JPY|INR|kr\.?|zł)"
 _GROUP = " '\u2019\u00a0\u202f\u2009"
 _REWRITES = (
     (f"{STORED_NUMBER}$", ""),

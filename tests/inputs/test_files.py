@@ -204,3 +204,19 @@ def test_size_limits(read, monkeypatch):
     for packed in ["book.xlsx"], gzip.compress(bytes(100_001)):
         with pytest.raises(rss.InputError, match="unpacked, is over the limit"):
             read(packed)
+
+
+@pytest.mark.parametrize(("value", "style"), [(0.2, "0%"), (20, r"0\%")])
+def test_a_workbooks_percentage_is_what_it_shows(read, value, style):
+    book = workbook(Items=[["item", "level_error"], ["A", value]])
+    book["Items"]["B2"].number_format = style
+    book.save("book.xlsx")
+    assert read("item,1\nA,5", ["book.xlsx"]).term("level_error") == {"A": 0.2}
+
+
+def test_a_currency_sign_does_not_hide_a_scale(read):
+    costs = {"A": "US$ 5", "B": "R$5", "C": "5 €", "D": "5 K€", "E": "M€ 5", "F": "50¢"}
+    forecast = "item,period,mean,order_cost\n" + "".join(f"{k},1,1,{v}\n" for k, v in costs.items())
+    found = read(forecast)
+    assert found.term("order_cost") == dict.fromkeys("ABC", 5)
+    assert ["is not a number" in found.failures[item] for item in "DEF"] == [True] * 3

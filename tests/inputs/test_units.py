@@ -260,3 +260,30 @@ def test_weeks_that_are_labelled_by_a_sunday(read, header, given, period, marked
 def test_period_dates_need_dates(read):
     with pytest.raises(rss.InputError, match="--period-dates does not apply"):
         read("item,1,2\nA,1,1", period_dates="end")
+
+
+@pytest.mark.parametrize(
+    ("columns", "cells", "marked"),
+    [
+        ("Cost per case,Units per case", "24,12", True),
+        ("Price,Price unit", "200,100", True),
+        ("Cost per 1.000,Stock", "2000,0", False),
+        ("Preis pro 100,Stock", "200,0", False),
+        ("Cost,Units per case", "2,12", False),
+    ],
+)
+def test_a_named_price_is_still_that_of_one_unit(read, columns, cells, marked):
+    named = {"unit_cost": columns.split(",")[0]}
+    found = read("item,1\nA,5", f"item,{columns}\nA,{cells}", column=named)
+    assert found.term("unit_cost") == {"A": 2}
+    assert ["head the column unit_cost" in text for text in found.marks.values()] == [True] * marked
+
+
+def test_shares_under_a_header_in_percent(read, weekly):
+    header = "item,unit_cost,Carrying cost %\n"
+    signed = read(weekly, header + "A,365,120%\nB,365,1%", BASE)
+    assert "must be at most 1, but is 1.2" in signed.failures["A"]
+    assert signed.term("holding_cost") == {"B": pytest.approx(0.07)}
+    bare = read(weekly, header + "A,365,25\nB,365,1", BASE)
+    assert list(bare.marks) == ["B"]
+    assert "of 1 is read as 100%" in bare.marks["B"]

@@ -117,7 +117,8 @@ def _text(cell: Any) -> str:
         return spelt(value)
     style = cell.number_format or ""
     if style.endswith("%"):
-        return f"{100 * value:.15g}%{STORED_NUMBER}"
+        scale = 1 if style.endswith("\\%") else 100  # An escaped sign is only shown.
+        return f"{scale * value:.15g}%{STORED_NUMBER}"
     if value != int(value):
         return f"{value!r}{STORED_NUMBER}"
     # A format of zeros is how a sheet shows the id 7 as 007.

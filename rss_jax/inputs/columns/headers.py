@@ -21,6 +21,7 @@ _SIGNS = {"%": " percent ", "?": " flag ", "#": " id ", "$": " currency "}
 _SIGNS |= dict.fromkeys("€£¥", " currency ")
 _CAMEL = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})")
 _SHORT_UNIT = re.compile(r"[(\[_ ](d|w|wd)[)\]]?$", re.IGNORECASE)
+_THOUSANDS = re.compile(r"(?<=\d)[,.' ](?=000\b)")
 _LONGEST_PHRASE = 4
 _LONGEST_COMPOUND = 40
 # In a compound, shorter words would be found by chance.
@@ -65,7 +66,7 @@ def parsed(header: str) -> Header:
     for before, word in zip(["", *words], words, strict=False):
         if (known := _lookup(word)) is not None:
             ideas |= known
-        elif before == "per" and word.isdecimal() and int(word):
+        elif _lookup(before) == {"per"} and word.isdecimal() and int(word):
             per = float(word)
         else:
             unknown.append(word)
@@ -98,6 +99,7 @@ def _ideas_of(rule: Rule) -> tuple[list[frozenset[str]], frozenset[str]]:
 
 def _words(header: str) -> list[str]:
     text = unicodedata.normalize("NFKD", header).replace("(s)", "")
+    text = _THOUSANDS.sub("", text)
     text = _SHORT_UNIT.sub(lambda found: f" {header_synonyms.DURATIONS[found[1].lower()]}", text)
     text = "".join(_SIGNS.get(c, c) for c in text if not unicodedata.combining(c))
     return re.findall(r"[^\W\d_]+|\d+", _CAMEL.sub(" ", text).casefold())

@@ -41,7 +41,7 @@ def in_our_units(
         values = _in_percent(column, cells) if "percent" in column.words.ideas else values
     elif is_share(name):
         if "percent" in column.words.ideas or name == "service_level":
-            values = np.where(values > 1, values / 100, values)
+            values = _at_most_one(column, cells, items, findings)
         if name == "discount" and column.trust == Trust.EXACT:
             findings.mark(items, (values > 0) & (values < 0.5), DISCOUNT_LEFT_OUT)
             values = np.where((values >= 0) & (values < 0.5), np.nan, values)
@@ -63,10 +63,30 @@ def in_our_units(
 
 def _in_percent(column: Column, cells: Cells) -> np.ndarray:
     """A share that may pass 1, under a header that says "%". A spreadsheet stores 120% as 1.2."""
-    codes, texts = cells.table.labels(column.at)
-    bare = ~np.char.endswith(texts, "%")[codes[cells.rows]]
+    bare = _has_no_sign(column, cells)
     in_points = (cells.values[bare] >= 2).any()
     return np.where(bare & in_points, cells.values / 100, cells.values)
+
+
+def _at_most_one(column: Column, cells: Cells, items: np.ndarray, findings: Findings) -> np.ndarray:
+    """A share that cannot pass 1, so that a bare 95 is a percentage and 0.95 is not."""
+    values, bare = cells.values, _has_no_sign(column, cells)
+    in_points = bare & (values > 1)
+    findings.mark(
+        items,
+        bare & (values > 0) & (values <= 1) & in_points.any(),
+        lambda at: (
+            f"Its {column.header!r} of {figure(values[at])} is read as "
+            f"{figure(100 * values[at])}%, though other cells count percent. Give it its % sign."
+        ),
+    )
+    return np.where(in_points, values / 100, values)
+
+
+def _has_no_sign(column: Column, cells: Cells) -> np.ndarray:
+    """Whether each cell lacks a "%" of its own."""
+    codes, texts = cells.table.labels(column.at)
+    return ~np.char.endswith(texts, "%")[codes[cells.rows]]
 
 
 def _days(unit: str | None, length: PeriodLength, what: str) -> float:

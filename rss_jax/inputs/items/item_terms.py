@@ -7,7 +7,8 @@ import numpy as np
 
 from rss_jax.common.wording import figure, flag
 from rss_jax.inputs.caveats import Caveat
-from rss_jax.inputs.columns.headers import Trust, parsed
+from rss_jax.inputs.columns import header_synonyms
+from rss_jax.inputs.columns.headers import Trust, parsed, senses
 from rss_jax.inputs.columns.term_columns import Cells, described, refuse_misspelt, units_in_pack
 from rss_jax.inputs.columns.term_units import DISCOUNT_LEFT_OUT
 from rss_jax.inputs.columns.understood import Column, Understood
@@ -75,9 +76,11 @@ def item_terms(
     read = ByItem(sources, horizon, decimal, findings)
     cells = {meaning: read.cells(meaning) for meaning in sources}
     packs = _with_inherited(cells, inherited, in_forecast, horizon).get("pack_size")
+    as_written = cells.get("price")
     _convert_packs(read, cells, packs)
-    if "price" in cells:
+    if as_written is not None:
         cells["unit_cost"] = _price_of_one(cells["price"], cells.get("price_unit"))
+        _mark_divided_price(read, as_written.values, cells["unit_cost"].values)
     _mark_overruled_costs(read, cells, flags)
     cells = _with_inherited(cells, inherited, in_forecast, horizon)
     stock = free_stock(read, cells)
@@ -154,9 +157,17 @@ def _chosen(
     # plan stop buying towards the end of the horizon.
     if "holding_rate" not in {*found, *in_forecast, *flags} or "unit_cost" in found:
         found.pop("price", None)
+    if "unit_cost" in found and _is_named_price(found["unit_cost"].first):
+        found["price"] = found.pop("unit_cost")
     if "price" not in found:
         found.pop("price_unit", None)
     return found
+
+
+def _is_named_price(column: Column) -> bool:
+    """Whether `--column` only confirms a header such as "Cost per case", still to be divided."""
+    meanings = [sense.meaning for sense in senses(column.header, header_synonyms.ITEM_RULES)]
+    return column.trust == Trust.NAMED and meanings[:1] == ["price"]
 
 
 def _with_inherited(
@@ -202,6 +213,20 @@ def _price_of_one(price: Cells, per: Cells | None) -> Cells:
     if per is None:
         return price
     return price._replace(values=price.values / np.where(per.values > 0, per.values, 1))
+
+
+def _mark_divided_price(read: ByItem, written: np.ndarray, of_one: np.ndarray) -> None:
+    """A user who names a column may expect its figures to be taken as they are."""
+    column = read.sources["price"].first
+    if column.stated:
+        read.findings.mark(
+            np.arange(read.count),
+            (written > 0) & (written != of_one),
+            lambda item: (
+                f"Its {column.header!r} is read as for {figure(written[item] / of_one[item])} "
+                "units. If it is for one, head the column unit_cost."
+            ),
+        )
 
 
 def _convert_packs(read: ByItem, cells: dict[str, Cells], packs: Cells | None) -> None:
