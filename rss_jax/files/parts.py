@@ -13,7 +13,7 @@ import pyarrow as pa
 from rss_jax.common.errors import InputError
 from rss_jax.common.wording import counted, quoted
 from rss_jax.files.table import Table
-from rss_jax.files.text import plain, spelt
+from rss_jax.files.text import STORED_NUMBER, plain, spelt
 
 STANDARD_STREAM = "-"
 _NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
@@ -74,6 +74,16 @@ def _in_folder(folder: Path, keys: tuple[tuple[str, str], ...] = ()) -> Iterator
             yield PartFile(str(entry), keys=keys)
 
 
+def require_distinct(parts: Sequence[PartFile]) -> None:
+    """The lines of a log add up, so a file that is read twice would pass for twice the sales."""
+    seen: set[tuple[Path, str]] = set()
+    for part in parts:
+        place = Path(part.path).resolve(), (part.sheet or "").casefold()
+        if place in seen:
+            raise InputError(f"{part.path} is given twice, so its rows would count twice")
+        seen.add(place)
+
+
 def with_keys(table: Table, part: PartFile) -> Table:
     """The part's table, with a column of text for each key that the file itself does not hold."""
     own = {plain(header) for header in table.headers}
@@ -124,9 +134,14 @@ def _one_column(pieces: list[pa.Array]) -> pa.Array:
 
 
 def _as_text(piece: pa.Array) -> pa.Array:
-    # Arrow would spell these with all their zeros, and so make two ids or periods of one.
-    if pa.types.is_decimal(piece.type) or pa.types.is_timestamp(piece.type):
-        encoded = piece.dictionary_encode()
-        texts = [spelt(value) for value in encoded.dictionary.to_pylist()]
-        return pa.array(texts, pa.string()).take(encoded.indices)
-    return piece.cast(pa.string())
+    """Arrow's own text has padded ids and dates, and points that could pass for thousands."""
+    if pa.types.is_decimal(piece.type) or pa.types.is_floating(piece.type):
+        ending = STORED_NUMBER
+    elif pa.types.is_timestamp(piece.type):
+        ending = ""
+    else:
+        return piece.cast(pa.string())
+    encoded = piece.dictionary_encode()
+    texts = [spelt(value) for value in encoded.dictionary.to_pylist()]
+    texts = [text + ending if "." in text else text for text in texts]
+    return pa.array(texts, pa.string()).take(encoded.indices)

@@ -13,7 +13,7 @@ from rss_jax.common.wording import counted, quoted
 from rss_jax.files import limits
 from rss_jax.files.find_table import IsHeading
 from rss_jax.files.formats.delimited import read_delimited
-from rss_jax.files.parts import STANDARD_STREAM, find_parts, joined, with_keys
+from rss_jax.files.parts import STANDARD_STREAM, find_parts, joined, require_distinct, with_keys
 from rss_jax.files.table import Table
 
 
@@ -22,6 +22,7 @@ def read_files(
 ) -> Table:
     """The rows of all the sources. `role` is a word such as "forecast", to choose a sheet by."""
     parts = find_parts(sources)
+    require_distinct(parts)
     tables, blank = [], []
     for part in parts:
         name = "standard input" if part.path == STANDARD_STREAM else part.path

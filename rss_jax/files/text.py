@@ -8,7 +8,7 @@ from functools import lru_cache
 
 SPACE = " \0\t\r\n\u00a0\u202f\u2009\u3000\u200b\ufeff"
 STORED_NUMBER = "\u2060"
-"""Ends a workbook cell that holds a number, whose point is a decimal point in any locale."""
+"""Ends the text of a stored number, whose point is a decimal point in any locale."""
 
 # Text that already starts with an apostrophe gets another, so that undoing it is exact.
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")

@@ -155,3 +155,15 @@ def test_periods_are_not_taken_for_numbers_where_pandas_has_not_registered_them(
     refusal, labels = subprocess.check_output(command, text=True).splitlines()
     assert "column 'period' of months.parquet holds pandas Periods" in refusal
     assert labels == "['2025-04', '']"
+
+
+def test_a_part_that_is_given_twice_is_refused():
+    save("folder/a.parquet", item=["A"], period=[1], mean=[1])
+    with pytest.raises(rss.InputError, match=r"a\.parquet is given twice"):
+        read("folder", "./folder/a.parquet")
+
+
+def test_a_stored_number_keeps_its_point_beside_a_part_with_decimal_commas():
+    save("a.parquet", item=["A"], period=[1], mean=[1.125])
+    Path("b.csv").write_text("item;period;mean\nA;2;2,5\n")
+    assert means(read("a.parquet", "b.csv")) == {"A": [1.125, 2.5]}
