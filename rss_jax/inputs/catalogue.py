@@ -361,15 +361,18 @@ def _note_late_starts(catalogue: Catalogue) -> None:
 
 def _undated(own: ItemTerms, due: UnitsDue | None, findings: Findings) -> np.ndarray:
     """The units on order with no due date. A table of orders replaces a column of their totals."""
+    column, everyone = own.on_order, np.arange(len(own.owes))
+    if column is None:
+        return np.zeros(len(everyone)) if due is None else due.undated
     if due is None:
-        return np.zeros(len(own.owes)) if own.on_order is None else np.maximum(own.on_order, 0)
-    if (column := own.on_order) is not None:
-        findings.mark(
-            np.arange(len(column)),
-            ~np.isclose(column, due.total),
-            lambda item: (
-                f"Its open orders come to {figure(due.total[item])}, and are used in place of the "
-                f"{figure(column[item])} that a column says are on order."
-            ),
-        )
+        findings.mark(everyone, column < 0, "Its quantity on order is negative, and taken as 0.")
+        return np.maximum(column, 0)
+    findings.mark(
+        everyone,
+        ~np.isclose(column, due.total),
+        lambda item: (
+            f"Its open orders come to {figure(due.total[item])}, and are used in place of the "
+            f"{figure(column[item])} that a column says are on order."
+        ),
+    )
     return due.undated

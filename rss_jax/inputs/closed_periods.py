@@ -50,6 +50,8 @@ def closed_cells(
         read = numbers(table, [column], None, [column])[column]
         flags = checked_numbers(table, column, read, found, findings, low=0, high=1, whole=True)
         found = found.where(np.where(np.isnan(flags), 1 - shut, flags) == shut)
+    if not switches:
+        _mark_unread_switches(table, {*used, *named, *found.columns}, found, findings)
 
     start = end = horizon.locate(table, starts, found.items, found.rows, findings)
     if last != first:
@@ -99,6 +101,23 @@ def _period_columns(table: Table, named: Mapping[int, Named], header: str) -> tu
         return stated["from"], last
     names = (*header_synonyms.FROM, *header_synonyms.PERIOD)
     return required(table, names, f"periods at which {table.headers[last]!r} starts", "from"), last
+
+
+def _mark_unread_switches(table: Table, used: set[int], found: Entries, findings: Findings) -> None:
+    """A table with a yes or a no under "Holiday" may be a whole calendar, open days and all."""
+    yes, no = {*header_synonyms.YES}, {*header_synonyms.NO}
+    for at, header in enumerate(table.headers):
+        if at in used or is_index(header) or not table.holds_text(at):
+            continue
+        codes, texts = table.labels(at)
+        words = [plain(text) for text in texts]
+        if yes.intersection(words) and no.intersection(words) and {*words} <= {"", *yes, *no}:
+            findings.mark(
+                found.items,
+                np.isin(words, [*no])[codes[found.rows]],
+                f"Every row of {table.name} closes its period, even with a no under {header!r}. "
+                f"If that says which do, name it 'closed', or give --column 'ignore={header}'.",
+            )
 
 
 def _of_suppliers(

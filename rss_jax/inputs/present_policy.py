@@ -15,6 +15,7 @@ from rss_jax.inputs.columns.headers import Trust
 from rss_jax.inputs.columns.term_columns import amounts, term_columns
 from rss_jax.inputs.columns.understood import Column, Understood, named_in, understand
 from rss_jax.inputs.entries import Entries, checked_numbers, entries, periods_in, required
+from rss_jax.inputs.findings import Findings
 from rss_jax.inputs.items.by_item import ByItem, surest
 from rss_jax.inputs.items.sheets import Sheet
 from rss_jax.inputs.options import Reading
@@ -119,6 +120,7 @@ def read_policies(
         name: checked_numbers(table, at, read[at], found, findings, **_RANGES.get(name, {}))
         for name, (at, *_) in columns.items()
     }
+    _mark_packs(columns, values, found, findings)
     levels = _Levels(table, found, columns, catalogue)
     rows, fixed = levels.in_steps(values, when, steady=labels is None)
     if labels is None:
@@ -142,6 +144,20 @@ def read_policies(
             f"{table.name} has only part of the forecast's key, so a row serves several items."
         )
     return present
+
+
+def _mark_packs(
+    columns: dict[str, Column], values: dict[str, np.ndarray], found: Entries, findings: Findings
+) -> None:
+    """A level under a header such as "Min (cases)" is not converted."""
+    for name, column in columns.items():
+        if "pack" in column.words.ideas and not column.stated:
+            findings.mark(
+                found.items,
+                values[name] > 0,
+                f"{column.header!r} counts packs, but is read in the forecast's unit. Convert it, "
+                f"or confirm with --column '{column.meaning}={column.header}'.",
+            )
 
 
 class _Levels(NamedTuple):

@@ -298,3 +298,21 @@ def test_any_header_of_any_table_can_be_named(read, weekly):
     assert found.term("open_orders")["B"][:3] == [0, 9, 0]
     assert found.term("can_review")["A"][:4] == [True, True, False, True]
     assert not found.marks
+
+
+def test_stock_is_never_given_to_several_items_of_one_code_in_silence(read):
+    found = read("item,1\nA1 - red,5\nA1 - blue,5\nB1 - red,5", "SKU,On hand\nA1,30\nB1,7")
+    assert list(found.marks) == ["A1 - red", "A1 - blue"]
+    assert "each is given all of the stock" in found.marks["A1 - red"]
+
+
+def test_a_named_stock_in_cases_is_marked_until_it_is_converted(read):
+    tables = "item,1\nA,5", "item,Stock (cases),pack_size\nA,5,6"
+    marked = read(*tables, column="initial_stock=Stock (cases)")
+    assert "--column 'available=Stock (cases)'" in marked.marks["A"]
+    assert read(*tables, column="available=Stock (cases)").term("initial_stock") == {"A": 30}
+
+
+def test_a_negative_quantity_on_order_is_marked(read, weekly):
+    found = read(weekly, "item,Stock,On order\nA,5,-40\nB,5,0")
+    assert found.marks == {"A": "Its quantity on order is negative, and taken as 0."}

@@ -223,3 +223,9 @@ def test_lot_sizes(read):
 def test_a_discount_that_looks_like_a_rate_is_marked(read):
     found = read(forecast(), "item,discount\nA,5%\n007,0.95")
     assert ["write 0.95" in message for message in found.messages.values()] == [True, False]
+
+
+def test_a_calendar_with_a_yes_or_no_that_is_not_read_is_marked(read):
+    closed = "date,Holiday\n2025-01-06,0\n2025-01-13,1"
+    assert "even with a no under 'Holiday'" in read(forecast(WEEKS), closed=closed).marks["A"]
+    assert not read(forecast(WEEKS), closed=closed, column="ignore=Holiday").marks

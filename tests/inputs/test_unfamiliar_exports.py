@@ -183,3 +183,11 @@ def test_a_policy_with_padded_ids_opens_against_a_decimal_forecast(read):
     present = read_policies(read_table(["p.csv"], "policies"), catalogue, None, Reading())
     assert not catalogue.findings.failures
     assert present.policy(catalogue.groups[0]).order_up_to.tolist() == [[10], [20], [30]]
+
+
+@pytest.mark.parametrize(("column", "marked"), [(None, True), ("min=Min (cases)", False)])
+def test_a_present_minimum_in_cases_is_marked(read, column, marked):
+    catalogue = read("item,1\nA,5").catalogue
+    Path("p.csv").write_text("item,Min (cases),Max\nA,2,60\n")
+    read_policies(read_table(["p.csv"], "policies"), catalogue, None, Reading(column=column))
+    assert ("'Min (cases)' counts packs" in catalogue.findings.message(0)) == marked

@@ -81,6 +81,7 @@ def item_terms(
     if as_written is not None:
         cells["unit_cost"] = _price_of_one(cells["price"], cells.get("price_unit"))
         _mark_divided_price(read, as_written.values, cells["unit_cost"].values)
+    _mark_stock_in_packs(read, cells, packs)
     _mark_overruled_costs(read, cells, flags)
     cells = _with_inherited(cells, inherited, in_forecast, horizon)
     stock = free_stock(read, cells)
@@ -246,6 +247,19 @@ def _convert_packs(read: ByItem, cells: dict[str, Cells], packs: Cells | None) -
         cells["price"] = price._replace(values=price.values / np.nan_to_num(pack, nan=1))
         text = f"{column.header!r} is for a pack, but with no pack size it is read as for a unit."
         read.mark((price.values > 0) & np.isnan(pack), text)
+
+
+def _mark_stock_in_packs(read: ByItem, cells: dict[str, Cells], packs: Cells | None) -> None:
+    """An `initial_stock` is taken as it stands, even under a header such as "Stock (cases)"."""
+    if packs is None or "initial_stock" not in cells:
+        return
+    column = read.sources["initial_stock"].first
+    if "pack" in column.words.ideas:
+        read.mark(
+            (np.nan_to_num(cells["initial_stock"].values) != 0) & (packs.values > 1),
+            f"{column.header!r} is read as units. To multiply it by the pack size, give --column "
+            f"'available={column.header}' instead.",
+        )
 
 
 def _mark_packs_of_packs(read: ByItem, cells: dict[str, Cells], units: list[str]) -> None:

@@ -30,15 +30,13 @@ _FEW_CELLS = 1000
 class Sheet:
     """`found` pairs items with rows. An item has several rows only if they are its locations.
 
-    `used` has the columns that are read for another purpose, such as ids. If the table has only
-    part of the forecast's key, its rows are `shared` by several items.
+    `used` has the columns that are read for another purpose, such as ids.
     """
 
     table: Table
     found: Entries
     understood: Understood
     used: Collection[int]
-    shared: bool = False
 
     def having_read(self, column: Column) -> "Sheet":
         """With this column among those that are read for another purpose."""
@@ -67,7 +65,7 @@ def items_sheet(table: Table, keys: Keys, reading: Reading, findings: Findings) 
             places = places or _guessed_locations(table, understood, found, findings)
         found = _distinct_locations(table, found, places, findings)
     understood = replace(understood, others=[k for k in understood.others if k not in places])
-    return Sheet(table, found, understood, [*ids.columns, *places], not ids.whole)
+    return Sheet(table, found, understood, [*ids.columns, *places])
 
 
 def settings_sheet(table: Table, keys: Keys, reading: Reading, own: Collection[int]) -> Sheet:
@@ -81,7 +79,7 @@ def settings_sheet(table: Table, keys: Keys, reading: Reading, own: Collection[i
     # A bare "Quantity" beside a reorder level is as likely to be what the rule orders.
     sure = [each for each in understood.columns if each.words.ideas != {"qty"} or each.stated]
     others = [each.at for each in understood.columns if each not in sure] + understood.others
-    return Sheet(table, found, Understood(sure, others), used, not ids.whole)
+    return Sheet(table, found, Understood(sure, others), used)
 
 
 def forecast_sheet(forecast: ForecastTable, reading: Reading) -> Sheet:

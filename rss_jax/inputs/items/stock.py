@@ -157,8 +157,8 @@ def _beside_stated_stock(read: ByItem, reserved: np.ndarray, backlog: np.ndarray
 
 
 def _mark_shared(read: ByItem, name: str, cells: Cells) -> None:
-    source = read.sources[name]
-    if source.sheet.shared and source.first.trust != Trust.EXACT:
+    """A row serves several items if it has only part of their key, or a code that they share."""
+    if read.sources[name].first.trust != Trust.EXACT:
         owners = np.bincount(cells.rows[cells.rows >= 0], minlength=len(cells.table))
         read.mark(
             (owners[cells.rows] > 1) & (np.nan_to_num(cells.values) != 0),
