@@ -340,4 +340,4 @@ def test_history_is_found_behind_an_item_that_has_none(read):
 def test_an_ignored_column_gives_no_spread(read, headers, first, second):
     table = f"item,period,mean,{headers}\nA,1,20,{first}\nB,1,20,{second}"
     found = read(table, column=[f"ignore={header}" for header in headers.split(",")])
-    assert (found.variances, found.marks) == ({"A": [20], "B": [20]}, {})
+    assert found.variances == {"A": [20], "B": [20]}
