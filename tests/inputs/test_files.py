@@ -173,6 +173,16 @@ def test_a_workbook_as_its_author_sees_it(read):
     assert found.means == {"N-007": [1.234, 2.5], "N-B": [1.5, 3]}
     assert found.periods["N-B"] == ["2024-01-01", "2024-01-08"]
     assert found.failures["S-C"].startswith("row 6 of book.xlsx#Plan")
+    assert "merged" not in found.notes
+
+
+def test_a_merged_number_is_read_in_each_row_with_a_note(read):
+    book = workbook(Orders=[["item", "period", "quantity"], ["A", 1, 40], ["A", 2]])
+    book["Orders"].merge_cells("C2:C3")
+    book.save("book.xlsx")
+    found = read("item,1,2\nA,5,5", open_orders=["book.xlsx"])
+    assert found.term("open_orders") == {"A": [40, 40]}
+    assert "a number in the merged cells 'C2:C3'" in found.notes
 
 
 def test_choosing_a_sheet(read):

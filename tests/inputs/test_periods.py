@@ -92,6 +92,13 @@ def test_day_and_month_that_cannot_be_told_apart(read):
     assert "daily" in read(text, date_order="mdy").notes
 
 
+def test_a_date_order_settles_only_what_the_table_leaves_open(read):
+    weeks = table("03/03/2025", "03/10/2025", "03/17/2025")
+    assert "weekly" in read(weeks, date_order="dmy").notes
+    stray = table("03/03/2025", "10/03/2025", "03/17/2025")
+    assert "'03/17/2025' is not a number or a date" in read(stray, date_order="dmy").failures["A"]
+
+
 @pytest.mark.parametrize(
     "labels",
     [

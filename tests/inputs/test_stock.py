@@ -316,3 +316,11 @@ def test_a_named_stock_in_cases_is_marked_until_it_is_converted(read):
 def test_a_negative_quantity_on_order_is_marked(read, weekly):
     found = read(weekly, "item,Stock,On order\nA,5,-40\nB,5,0")
     assert found.marks == {"A": "Its quantity on order is negative, and taken as 0."}
+
+
+@pytest.mark.parametrize("header", ["Warehouse", "Status"])
+def test_the_only_row_of_an_item_is_in_quarantine(read, weekly, header):
+    found = read(weekly, f"SKU,{header},On hand\nA,Quarantine,30\nB,Available,5")
+    assert found.term("initial_stock") == {"A": 30, "B": 5}
+    assert list(found.marks) == ["A"]
+    assert f"counts in full, though '{header}' is 'Quarantine'" in found.marks["A"]

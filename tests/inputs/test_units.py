@@ -287,3 +287,10 @@ def test_shares_under_a_header_in_percent(read, weekly):
     bare = read(weekly, header + "A,365,25\nB,365,1", BASE)
     assert list(bare.marks) == ["B"]
     assert "of 1 is read as 100%" in bare.marks["B"]
+
+
+def test_a_cost_by_period_for_a_pack_is_marked(read):
+    forecast = "item,period,mean,Cost per case\nA,1,5,24\nA,2,5,36"
+    found = read(forecast, column={"unit_cost": "Cost per case"})
+    assert found.term("unit_cost") == {"A": [24, 36]}
+    assert "is read as for one unit" in found.marks["A"]

@@ -52,19 +52,34 @@ def read_workbook(
         raise InputError(f"{name} is not a readable xlsx workbook ({error})") from None
     formulas = formulas_in(xml)
     require_results(name, formulas)
-    for cells in _MERGED.findall(xml):
-        left, top, _, bottom = range_boundaries(cells.decode())
-        if top <= len(rows) and left <= len(rows[top - 1]):
-            for row in rows[top:bottom]:
-                row.extend([""] * (left - len(row)))
-                row[left - 1] = rows[top - 1][left - 1]
-    table = from_rows(name, rows, None, [], is_heading)
+    notes = _fill_merged(name, rows, [cells.decode() for cells in _MERGED.findall(xml)])
+    table = from_rows(name, rows, None, notes, is_heading)
     if formulas:
         # A title or a row of totals is left out, so its formulas do not matter.
         header = (header_row(rows[:TOP], is_heading) or 0) + 1
         last = table.rows.max(initial=header)
         require_true_zeros(name, formulas, book_xml, range(header, last + 1))
     return table
+
+
+def _fill_merged(name: str, rows: list[list[str]], ranges: list[str]) -> list[str]:
+    """Give a merged cell's value to each of its rows. Returns a note if any value is a number."""
+    numbers = []
+    for cells in ranges:
+        left, top, _, bottom = range_boundaries(cells)
+        if top <= len(rows) and left <= len(rows[top - 1]):
+            value = rows[top - 1][left - 1]
+            for row in rows[top:bottom]:
+                row.extend([""] * (left - len(row)))
+                row[left - 1] = value
+            if bottom > top and (value.isdecimal() or value.endswith(STORED_NUMBER)):
+                numbers.append(cells)
+    if not numbers:
+        return []
+    return [
+        f"{name} has a number in the merged cells {quoted(numbers)}, which is read in each of "
+        "their rows. Unmerge any that is a total for those rows."
+    ]
 
 
 def _choose(name: str, sheets: list[Any], wanted: str | None, role: str) -> Any:

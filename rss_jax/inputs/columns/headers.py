@@ -178,7 +178,8 @@ def is_heading(cell: str) -> bool:
 
 def kind_of(status: str, patterns: tuple[tuple[str, str], ...]) -> str:
     """What the first pattern that is found in a cell says of it, or "unknown"."""
-    word = plain(status)
+    # Only its accent tells the French for closed from that for firm.
+    word = plain(unicodedata.normalize("NFC", status).casefold().replace("fermé", "fermee"))
     return next((kind for kind, pattern in patterns if re.search(pattern, word)), "unknown")
 
 

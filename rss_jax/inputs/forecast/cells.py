@@ -27,6 +27,7 @@ from rss_jax.inputs.options import Reading
 from rss_jax.inputs.periods.lengths import period_length
 from rss_jax.inputs.periods.locating import Horizon
 from rss_jax.inputs.periods.sorting import Schedule, schedule
+from rss_jax.inputs.terms import PER_UNIT
 
 WIDE = -1
 """Stands for the period columns of a wide table, taken as one column of means."""
@@ -88,6 +89,9 @@ def read_forecast(table: Table, reading: Reading, findings: Findings) -> Forecas
     for term in terms:
         own = term_cells(term, table, read[term.at], plan.rows, plan.items, findings)
         given[term.meaning] = in_our_units(term, own, units, horizon, plan.items, findings)
+        if term.meaning in PER_UNIT and "pack" in term.words.ideas:
+            text = f"{term.header!r} is read as for one unit of the forecast, and not for a pack."
+            findings.mark(plan.items, own.values > 0, text)
     if layout.note is not None:
         notes = table.labels(layout.note)
         findings.mark(items, notes.filled(), lambda row: notes.texts[notes.codes[row]])

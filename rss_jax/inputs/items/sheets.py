@@ -64,6 +64,8 @@ def items_sheet(table: Table, keys: Keys, reading: Reading, findings: Findings) 
             places = _location_columns(table, understood) + _stock_statuses(table, understood)
             places = places or _guessed_locations(table, understood, found, findings)
         found = _distinct_locations(table, found, places, findings)
+    else:
+        _mark_unusable(table, understood, found, findings)
     understood = replace(understood, others=[k for k in understood.others if k not in places])
     return Sheet(table, found, understood, [*ids.columns, *places])
 
@@ -151,11 +153,26 @@ def _location_columns(table: Table, understood: Understood) -> list[int]:
 
 def _stock_statuses(table: Table, understood: Understood) -> list[int]:
     """A status that sets some rows apart as damaged or in quarantine divides the stock too."""
-    return [
-        column.at
-        for column in understood.read("status")
-        if any(re.search(header_synonyms.NOT_FOR_SALE, plain(x)) for x in table.top(column.at))
-    ]
+    statuses = (column.at for column in understood.read("status"))
+    return [at for at in statuses if any(map(_is_unusable, table.labels(at).texts))]
+
+
+def _mark_unusable(
+    table: Table, understood: Understood, found: Entries, findings: Findings
+) -> None:
+    """With a row an item, a place such as quarantine may hold all of the stock or only some."""
+    if not any(map(understood.best, STOCK_FIGURES)):
+        return
+    for column in _location_columns(table, understood) + _stock_statuses(table, understood):
+        codes, texts = table.labels(column)
+        for code, text in enumerate(texts):
+            if _is_unusable(text):
+                remark = f"Its stock counts in full, though {table.headers[column]!r} is {text!r}."
+                findings.mark(found.items, codes[found.rows] == code, remark)
+
+
+def _is_unusable(place: str) -> bool:
+    return bool(re.search(header_synonyms.NOT_FOR_SALE, plain(place)))
 
 
 def _guessed_locations(
@@ -199,7 +216,7 @@ def _distinct_locations(
         place
     ]
     blank = np.equal(shown, "")[place]
-    idle = np.array([bool(re.search(header_synonyms.NOT_FOR_SALE, plain(x))) for x in shown])[place]
+    idle = np.array([_is_unusable(name) for name in shown])[place]
     has_parts = np.bincount(found.items, ~total)[found.items] > 0
     several = np.bincount(found.items)[found.items] > 1
     findings.mark(
