@@ -11,7 +11,7 @@ from rss_jax.engine import devices
 from rss_jax.engine.survey import Survey
 from rss_jax.model.batch import Batch
 from rss_jax.model.options import Options
-from rss_jax.solver.methods import frontier
+from rss_jax.solver.methods import frontier, frontier_guesses
 from rss_jax.solver.methods.heuristic import first_policies
 
 COSTS = {"order_cost": 12, "review_cost": 0.3, "holding_cost": 0.2, "shortage_cost": 3}
@@ -49,7 +49,7 @@ def test_an_accelerator_merges_several_blocks_at_once(monkeypatch):
     best = first_policies(Survey.of(Batch.of(problem)), Options())
     wide = devices.Machine.current()._replace(wide=True)
     monkeypatch.setattr(devices.Machine, "current", lambda: wide)
-    monkeypatch.setattr(frontier, "FIRST_WIDTH", 256)
+    monkeypatch.setattr(frontier_guesses, "FIRST_WIDTH", 256)
     monkeypatch.setattr(frontier, "_FIRST_HARM", 0)
     search = frontier.Search(best, best.solved, Options())
     search.start(Options())

@@ -10,7 +10,7 @@ from scipy import stats
 import rss_jax as rss
 from rss_jax.engine.grids import Grids
 from rss_jax.model.batch import Batch
-from rss_jax.solver.methods import frontier, heuristic
+from rss_jax.solver.methods import frontier, frontier_guesses, heuristic
 
 COSTS = {"order_cost": 20, "review_cost": 2, "holding_cost": 1, "shortage_cost": 8}
 
@@ -138,7 +138,7 @@ def test_a_limit_gives_the_best_policy_and_its_true_gap(limit, status):
 def test_a_narrow_search_is_still_a_bound(monkeypatch):
     case = catalogue()
     best = rss.solve(case, "optimal")
-    monkeypatch.setattr(frontier, "_first_width", lambda best: np.full(12, 2))
+    monkeypatch.setattr(frontier_guesses, "first_width", lambda best: np.full(12, 2))
     monkeypatch.setattr(frontier, "WIDTHS", (2,))
     narrow = rss.solve(case, "optimal")
     assert rss.Status.MEMORY_LIMIT in narrow.status

@@ -7,19 +7,19 @@ from functools import cached_property
 import numpy as np
 
 from rss_jax.engine.devices import Machine
-from rss_jax.engine.grids import MAX_CELLS, Grids, feasible, first_guess, fitted, widen, work
+from rss_jax.engine.grids import Grids, feasible, fitted, widen, work
 from rss_jax.engine.runner import Chunk, run
 from rss_jax.kernels.backward import CutOff
 from rss_jax.kernels.item import BLOCK, UNLIMITED
 from rss_jax.kernels.proofs import programs
 from rss_jax.kernels.proofs.rows import LOOSE_BOTTOM, LOOSE_TOP, Scope
-from rss_jax.model.lots import has_lots, smallest_order
+from rss_jax.model.lots import has_lots
 from rss_jax.model.options import Options
 from rss_jax.model.solution import Status
+from rss_jax.solver.methods import frontier_guesses as guesses
 from rss_jax.solver.methods.heuristic import offer_heuristic
 from rss_jax.solver.methods.incumbents import Incumbents
 
-FIRST_WIDTH = 64
 WIDTHS = (1024, 65536)
 """The most rows in the later searches. Each is a compiled program, and spare room costs little."""
 
@@ -29,7 +29,6 @@ _FIRST_HARM = 0.01  # Of the adaptive bound's gap, in the search that follows it
 _WIDE_GAP = 0.03  # A wider one counts as this.
 _GAP_POWER = 1.25  # A gap falls about as this power of the harm that is allowed.
 _LEAST_CUT, _MOST_CUT = 2, 8  # What a round divides that harm by.
-_COPIES = 4  # Of the rows, alive at once in a step of the search.
 _WORK_A_SECOND = 4e9  # A slow core's multiply-adds, to see whether a search can end in time.
 
 
@@ -44,10 +43,10 @@ class Search:
         self.width = np.zeros(len(among), np.int64)  # the most rows that its search kept
         self.crowded = np.zeros(len(among), bool)  # whether that search lacked room
         self.harmless = self._safe_harm()
-        self.high = _highest_likely(best)
-        self.low = _lowest_likely(best)
-        self.top = _highest_probed(best)
-        self.first_width = _first_width(best)
+        self.high = guesses.highest_likely(best)
+        self.low = guesses.lowest_likely(best)
+        self.top = guesses.highest_probed(best)
+        self.first_width = guesses.first_width(best)
 
     def start(self, options: Options) -> None:
         """The first round, to which no limit applies: bounds, and perhaps better policies."""
@@ -56,9 +55,11 @@ class Search:
 
     def bound(self, options: Options) -> None:
         """The adaptive bound, and a narrow search where it leaves a gap."""
-        best, rows = self.best, _usual_rows(self.best)
+        best, rows = self.best, guesses.usual_rows(self.best)
         # An accelerator pays for all the room that it is given, and a CPU for a second program.
-        width = _power_of_two(2 * best.grids.rows) if Machine.current().wide else self.first_width
+        width = self.first_width
+        if Machine.current().wide:
+            width = guesses.power_of_two(2 * best.grids.rows)
         scope = self._scope(np.minimum(width, self.first_width), adaptive=True)
         padded = best.grids.top.copy()  # So that the second call finds its shapes compiled.
         for chunk in self._run(self.open, scope, rows):
@@ -147,7 +148,7 @@ class Search:
         survey, grids = self.best.survey, self.best.grids
         first, blocks = survey.windows(grids.levels)
         span = grids.levels + (first + BLOCK * blocks).max(axis=1)
-        row_bytes = survey.dtype.itemsize * (_COPIES * span + 3.0 * survey.batch.periods)
+        row_bytes = survey.dtype.itemsize * (guesses.COPIES * span + 3.0 * survey.batch.periods)
         room = np.minimum(self.options.memory_limit / row_bytes, width)
         room = 2 ** np.log2(np.maximum(room, 1)).astype(np.int64)
         self._close((room < self.width) | self.crowded & (room <= self.width), Status.MEMORY_LIMIT)
@@ -270,52 +271,3 @@ class _Progress:
         done = self.left[which] * part
         self.left[which] -= done
         self.options.progress(done.sum())
-
-
-def _highest_likely(best: Incumbents) -> np.ndarray:
-    """By item and period, about the most stock that ordering up to S in any period leaves."""
-    survey = best.survey
-    targets = best.rules.order_up_to + smallest_order(survey.batch)[:, None] - 1
-    level, variance = survey.opening_level.astype(float), np.zeros(len(survey))
-    likely = np.empty(targets.shape)
-    for t, target in enumerate(targets.T):
-        left = level + 2 * np.sqrt(variance)
-        likely[:, t] = np.maximum(left, target)
-        level = np.where(target >= left, target, level) - survey.mean[:, t]
-        variance = np.where(target >= left, 0, variance) + survey.variance[:, t]
-    return likely
-
-
-def _lowest_likely(best: Incumbents) -> np.ndarray:
-    """By item and period. A grid reaches far deeper with lots, or for its last periods."""
-    survey, batch = best.survey, best.survey.batch
-    reorder = np.minimum.accumulate(np.where(batch.can_review, best.rules.reorder, 0), axis=1)
-    low = np.minimum(reorder, np.minimum(survey.opening_level, 0)[:, None])
-    low = low - 3 * np.sqrt(survey.variance.max(axis=1, keepdims=True)) - 2
-    # With a cap on orders, the stock may stay far under s.
-    return np.where(np.isfinite(batch.max_order)[:, None], -np.inf, low)
-
-
-def _highest_probed(best: Incumbents) -> np.ndarray:
-    """A level within each grid that owes nothing to the batch's compiled shapes."""
-    reached = best.rules.order_up_to.max(axis=1) + smallest_order(best.survey.batch)
-    return np.maximum(first_guess(best.survey).top, reached)
-
-
-def _first_width(best: Incumbents) -> np.ndarray:
-    """Room for more than the longest cycle, as far as a grid of that size allows."""
-    cycles = np.maximum(best.grids.rows, 2)
-    wanted = np.maximum(1.2 * cycles, FIRST_WIDTH)
-    affordable = np.maximum(MAX_CELLS // (_COPIES * best.grids.levels), cycles)
-    return _power_of_two(np.minimum(wanted, affordable))
-
-
-def _usual_rows(best: Incumbents) -> np.ndarray:
-    """A guess at the first round's work: the less sure a cycle's demand, the more plans differ."""
-    survey, cycle = best.survey, best.grids.rows
-    mean, variance = (cycle * array.mean(axis=1) for array in (survey.mean, survey.variance))
-    return cycle * (0.5 + 10 * np.sqrt(variance) / (mean + 1))
-
-
-def _power_of_two(least: np.ndarray) -> np.ndarray:
-    return 2 ** np.ceil(np.log2(least)).astype(np.int64)
