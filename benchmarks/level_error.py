@@ -18,6 +18,7 @@ from scipy import special
 import rss_jax as rss
 from benchmarks.measuring import header, row, vn2
 from rss_jax.model.batch import Batch
+from rss_jax.reference import testbeds
 
 PERIODS = 13
 FAMILIES = ("Poisson", "NegativeBinomial", "Normal", "Quantiles")
@@ -183,15 +184,21 @@ def warm(problem: rss.Problem, method: str) -> float:
 
 
 def times(data: Path, items: int, errors: tuple[float, ...] = (0.3, 1)) -> None:
-    header("VN2", "Method", "Items", "Seconds", *(f"Times as long at {error}" for error in errors))
+    catalogues = {
+        "VN2": (vn2(data), 5 * items),
+        "The buyer's catalogue": (vn2(data, "items_buyer.csv"), items // 5),
+        "The paper's testbed": (testbeds.scalability(52, 2 * items), 2 * items),
+    }
+    ratios = (f"Times as long at {error}" for error in errors)
+    header("Catalogue", "Method", "Items", "Seconds", *ratios)
     for method, share in (("auto", 1), ("heuristic", 1), ("optimal", 5)):
-        for table, wanted in (("items.csv", 5 * items), ("items_buyer.csv", items // 5)):
-            batch = Batch.of(vn2(data, table))
+        for name, (whole, wanted) in catalogues.items():
+            batch = Batch.of(whole)
             count = min(wanted // share, len(batch))
             problem = batch[np.linspace(0, len(batch) - 1, count).astype(int)].problem()
             plain = warm(problem, method)
             ratios = (warm(replace(problem, level_error=e), method) / plain for e in errors)
-            row(table, f"`{method}`", count, f"{plain:.2f}", *(f"{x:.1f}" for x in ratios))
+            row(name, f"`{method}`", count, f"{plain:.2f}", *(f"{x:.1f}" for x in ratios))
 
 
 def main() -> None:

@@ -20,10 +20,12 @@ from rss_jax.solver.played import played_or_simulated
 from rss_jax.solver.scale import Scale
 
 _POINTS = {1.5: 8, 5: 16, 20: 32, 50: 64, np.inf: 160}  # By the sharpness that they serve up to.
+_WITHOUT_A_TARGET = 0.65  # Times the sharpness, since a cost may be less exact than a promise.
 _USUAL_RISK = 0.02
 _BEYOND_THE_RISK = 0.03  # The share of it that the last stratum may have.
 _ROUNDING = 1e-3  # The share that a larger unit may add to the variance of the cover.
 _MOST_LEVELS = 4096
+_LEAST_NAMED_UNIT = 4  # Recounting a named family in a smaller one takes longer than it saves.
 
 _SETS = 32  # Of paths on the device, for all points together. Each point has two at least.
 _MOST_TABULATED = 25_000  # Points times the width of a pmf. Beyond that, drawing is quicker.
@@ -41,6 +43,8 @@ def mixed_with_error(batch: Batch, rules: FlatRules) -> tuple[Course, np.ndarray
     longest, usual = _covers(batch, rules)
     count, tail = _count_of_points(longest), longest.risk * _BEYOND_THE_RISK
     unit = usual.unit(_ROUNDING)
+    if isinstance(batch.demand, Named):
+        unit[unit < _LEAST_NAMED_UNIT] = 1
     # Where that leaves too many levels, each point is reduced and checked as any large item is.
     unit[batch.approximate | (unit < usual.least_unit(longest.mean, _MOST_LEVELS))] = 1
     drawn = batch.approximate.copy()
@@ -72,7 +76,7 @@ def _covers(batch: Batch, rules: FlatRules) -> tuple[Cover, Cover]:
 
 
 def _count_of_points(cover: Cover) -> np.ndarray:
-    sharpness = cover.sharpness
+    sharpness = cover.sharpness * np.where(cover.batch.has_target, 1, _WITHOUT_A_TARGET)
     if not isinstance(cover.batch.demand, Named):
         sharpness = 2 * sharpness  # Rare spikes may hold most of the variance, and smooth nothing.
     if isinstance(demand := cover.batch.demand, Normal):
