@@ -1,7 +1,7 @@
 """Quick estimates of what a calendar costs each item, for choosing among calendars.
 
-They leave out all that is slow: sample paths, local search, the level error, and the fine grid of a
-large item. The calendars that they favour are then solved and costed in full.
+They leave out all that is slow: sample paths, local search, a level error's points, and the fine
+grid of a large item. The calendars that they favour are then solved and costed in full.
 """
 
 from collections.abc import Iterator
@@ -16,7 +16,7 @@ from rss_jax.engine.survey import Survey
 from rss_jax.kernels.suppliers.cycles import cycles
 from rss_jax.kernels.suppliers.response import Target, response
 from rss_jax.model.batch import Batch
-from rss_jax.model.demand.level.given import given, scalable
+from rss_jax.model.demand.parametric import MatchedCounts
 from rss_jax.solver.outsized import Excess
 from rss_jax.solver.prices import first_price, restated, stand_in
 from rss_jax.solver.scale import Scale, slices
@@ -200,8 +200,8 @@ def _simplified(batch: Batch, cycle: np.ndarray) -> Batch:
     """A level error becomes as much variance in each period as it adds to an order's span."""
     if batch.level_error.any():
         blur = ((cycle + batch.lead_time) * batch.level_error**2)[:, None]
-        ones = np.ones(batch.demand.shape)
-        batch = replace(batch, demand=given(scalable(batch.demand), ones, blur * ones))
+        mean, variance = batch.demand.moments()
+        batch = replace(batch, demand=MatchedCounts(mean, np.sqrt(variance + blur * mean**2)))
     net = restated(replace(batch, level_error=np.zeros(len(batch))))[0]
     return Excess.for_solving(net, Survey.of(stand_in(net))).kept()
 

@@ -146,3 +146,10 @@ def test_a_supplier_may_span_batches_with_other_periods():
     np.testing.assert_allclose(found.expected_cost, [np.nan, padded.expected_cost[0]], rtol=1e-4)
     assert [each.results.review.shape for each in plans] == [(1, 9), (1, 5)]
     assert sum(told) == 2
+
+
+def test_a_large_level_error_earns_more_dates():
+    """By enumeration, every other period is best. Without the error, every third is."""
+    problem, order_cost = judges.small_case(12, "level errors", 3, 6)
+    best = judges.best_of_calendars(problem, order_cost, np.arange(6)[None] % 2 == 0)[0]
+    assert together(problem, order_cost).suppliers.expected_cost[0] < 1.002 * best
