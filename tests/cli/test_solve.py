@@ -75,7 +75,7 @@ def test_order_now_follows_the_first_rule_and_the_stock():
     [
         (["forecast.csv"], "no value for order_cost"),
         (["absent.csv", *COSTS], "cannot read absent.csv"),
-        (["forecast.csv", "forecast.csv", *COSTS], "item '007': Two rows"),
+        (["forecast.csv", "forecast.csv", *COSTS], "forecast.csv is given twice"),
         (["forecast.csv", *COSTS, "--method=heuristic", "--time-limit=5"], "does not apply"),
         (["forecast.csv", *COSTS, "--summary=absent/summary.csv"], "cannot write"),
         (["forecast.csv", *COSTS, "--summary=forecast.csv"], "one of the inputs"),
