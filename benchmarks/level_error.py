@@ -189,8 +189,8 @@ def times(data: Path, items: int, errors: tuple[float, ...] = (0.3, 1)) -> None:
         "The buyer's catalogue": (vn2(data, "items_buyer.csv"), items // 5),
         "The paper's testbed": (testbeds.scalability(52, 2 * items), 2 * items),
     }
-    ratios = (f"Times as long at {error}" for error in errors)
-    header("Catalogue", "Method", "Items", "Seconds", *ratios)
+    titles = (f"Times as long at {error}" for error in errors)
+    header("Catalogue", "Method", "Items", "Seconds", *titles)
     for method, share in (("auto", 1), ("heuristic", 1), ("optimal", 5)):
         for name, (whole, wanted) in catalogues.items():
             batch = Batch.of(whole)

@@ -114,9 +114,11 @@ def dates(labels: Sequence[str], order: str | None) -> list[datetime | None]:
         return [each.get("") for each in options]
     if order is not None and columns.keys() & {"dmy", "mdy", "ymd"}:
         stated = [each.get("", each.get(order)) for each in options]
+        if None not in stated:
+            return stated
         # The flag may be meant for another table. Only a whole, even calendar overrules it.
         plain = [each for each in columns.values() if None not in each and _even(each)]
-        return plain[0] if None in stated and len(plain) == 1 else stated
+        return plain[0] if len(plain) == 1 else stated
     if "dm" in columns:
         columns["dm"] = _across_new_year(columns["dm"])
     fewest = min(column.count(None) for column in columns.values())
