@@ -42,6 +42,7 @@ COSTS = {"order_cost": 30, "review_cost": 10, "holding_cost": 1, "shortage_cost"
 COST_FLAGS = [f"--{name.replace('_', '-')}={value}" for name, value in COSTS.items()]
 MEANS = [20, 30, 40, 25, 35, 30]
 FORECAST = pa.table({"item": ["A"] * 6, "period": range(1, 7), "mean": MEANS})
+SALES = FORECAST.rename_columns(["item", "period", "sales"])
 
 
 def broken(released: Facts, today: Facts) -> list[str]:
@@ -127,6 +128,10 @@ def results() -> Iterator[Fact]:
         "reference.search.branch_and_bound": search.branch_and_bound(model),
         "reference.testbeds.instances[k]": testbeds.instances()[0],
     }
+    if "forecast_frame" in rss.__all__:
+        returned["forecast_frame"] = made = rss.forecast_frame(SALES, 2)
+        yield "columns of forecast_frame's forecast", _columns(made.forecast.schema)
+        yield "columns of forecast_frame's intervals", _columns(made.intervals.schema)
     try:
         rss.Problem(rss.Poisson([1, -1]), **COSTS)
     except rss.InputError as error:
@@ -145,7 +150,8 @@ def keywords() -> Iterator[Fact]:
     """The names that the functions with `**keywords` accept, found by trying them."""
     flags_of_solve = (flag for action in _parsers()["solve"]._actions for flag in _flags(action))
     candidates = sorted(flag[2:].replace("-", "_") for flag in flags_of_solve if len(flag) > 2)
-    for function in (rss.solve_frame, rss.solve_partition):
+    names = [x for x in ("solve_frame", "solve_partition", "forecast_frame") if x in rss.__all__]
+    for function in (getattr(rss, name) for name in names):
         accepted = []
         for name in candidates:
             try:
@@ -213,6 +219,13 @@ def tables() -> Iterator[Fact]:
         "check": ["--summary"],
         "backtest": ["--output", "--ledger"],
     }
+    if "forecast" in commands:  # Since 0.2.0, as suppliers are.
+        Path("supplied.csv").write_text("item,supplier,unit_cost\nA,North,2\n")
+        Path("suppliers.csv").write_text("supplier,order_cost\nNorth,5\n")
+        tables = ["--items=supplied.csv", "--suppliers=suppliers.csv"]
+        commands["solve with suppliers"] = [*commands["solve"], *tables]
+        outputs["solve with suppliers"] = ["--summary", "--purchase-orders", "--supplier-summary"]
+        outputs["forecast"] = ["--output"]
     for command, wanted in outputs.items():
         files = {flag: f"{flag[2:]}.parquet" for flag in wanted}
         code = _exit_code([*commands[command], "good.csv", *map("=".join, files.items())])
@@ -249,12 +262,14 @@ def _commands() -> dict[str, list[str]]:
     Path("mixed.csv").write_text(good + "B,20,30,40,25,many,30\n")
     Path("levels.csv").write_text("item,min,max\nA,30,60\nB,30,60\n")
     shared = ["--method=heuristic", *COST_FLAGS]
-    return {
+    commands = {
         "solve": ["solve", *shared],
         "evaluate": ["evaluate", "--policy=levels.csv", *shared],
         "check": ["check", *shared],
         "backtest": ["backtest", "--start=4", "--horizon=6", *shared],
+        "forecast": ["forecast", "--periods=2"],
     }
+    return {name: command for name, command in commands.items() if name in _parsers()}
 
 
 def _exit_code(command: list[str]) -> int | str | None:

@@ -9,8 +9,8 @@ from tests.release import interface
 from tests.release.saved_tables import HERE, RELEASES
 
 
-def test_the_first_release_is_on_record():
-    assert "0.1.0" in RELEASES
+def test_the_releases_are_on_record():
+    assert RELEASES[:2] == ["0.1.0", "0.2.0"]
 
 
 @pytest.mark.parametrize("section", interface.SECTIONS)
