@@ -69,9 +69,9 @@ def run(arguments: argparse.Namespace, bar: Bar) -> int:
     from rss_jax.inputs.columns.understood import require_named
     from rss_jax.inputs.forecast.level_error import PATHS
     from rss_jax.inputs.load import read_table
-    from rss_jax.inputs.sales.replay import replayed, require_forecasts
+    from rss_jax.inputs.sales.replay import replayed
     from rss_jax.jobs.backtest import replay_tables, screened
-    from rss_jax.jobs.forecast_notes import of_backtest
+    from rss_jax.jobs.forecast_notes import explain_backtest
     from rss_jax.jobs.forecaster import Forecaster
 
     given = {name: value for name, value in vars(arguments).items() if value is not None}
@@ -93,9 +93,8 @@ def run(arguments: argparse.Namespace, bar: Bar) -> int:
     forecaster = Forecaster.of(history, reading, coming=False, by_paths=by_paths)
     sales, defaults = forecaster.sales, {name: given[name] for name in _TERMS if name in given}
     plan = replayed(sales, arguments.start, defaults, tables.pop("items", None), **tables)
-    if forecaster.own is not None:
-        require_forecasts(plan, forecaster.own)
-    for note in (*sales.findings.notes, *of_backtest(forecaster, settings.horizon)):
+    explain_backtest(forecaster, plan.start, settings.horizon)
+    for note in sales.findings.notes:
         say(note)
     plan = screened(plan, settings)
     if "ledger" in given:

@@ -49,11 +49,16 @@ def add_sales_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="TABLE",
         help="a table like SALES of true and false; the forecast ignores sales where false",
     )
+    add(
+        "--overrides",
+        metavar="TABLE",
+        help="a table of item, perhaps from and to, and a factor, a mean or like (another item)",
+    )
     add("--season", type=int, metavar="N", help="periods in a season (default: from the dates)")
 
 
 def sales_sources(arguments: argparse.Namespace) -> list[str]:
-    return [*arguments.sales, *filter(None, [arguments.in_stock])]
+    return [*arguments.sales, *filter(None, [arguments.in_stock, arguments.overrides])]
 
 
 def sales_tables(
@@ -69,6 +74,7 @@ def sales_tables(
         None if arguments.in_stock is None else read([arguments.in_stock], "in_stock"),
         arguments.sales_column,
         arguments.season,
+        None if arguments.overrides is None else read([arguments.overrides], "overrides"),
     )
 
 

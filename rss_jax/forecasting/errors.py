@@ -5,7 +5,9 @@ Over a span of periods with means m and errors d, and with a level error e,
     E sum(d^2) = sum(spread^2) + e^2 sum(m^2)    and    E sum(d)^2 = sum(spread^2) + e^2 sum(m)^2.
 
 Each side is predicted from the item's size and from its own earlier errors, by a regression over
-all items of its kind. The two equations then give the spread and the level error.
+all items of its kind. The second is predicted as a multiple of the first, which a single large
+order leaves near 1, since it adds the same to both. The two equations then give the spread and the
+level error.
 """
 
 from typing import NamedTuple
@@ -16,15 +18,16 @@ from rss_jax.forecasting.averages import decayed, ratio
 from rss_jax.forecasting.history import KINDS, SPIKE, History
 
 SPAN = 6
-_MEMORIES = (6, 26)  # Half-lives of an item's own errors.
-_OWN_CASES = 6  # The spans of its own at which they get half their full say.
+_MEMORY = 26  # The half-life of an item's own errors.
+_OWN_CASES = 40  # The spans of its own at which they get half their full say.
+_OWN_SAY = 0.7  # Before any evidence: the power of its own errors' ratio to the usual.
 _CATALOGUE_MEMORY = 39
 _DEFAULT_WEIGHT = 20  # In cases.
 # A squared error counts for at most this many times what was expected: in a regression, and among
 # an item's own errors.
 _FARTHEST, _FARTHEST_OWN = 16, 6
 _USUAL_SPREAD, _USUAL_LEVEL_ERROR = 0.4, 0.2  # Relative to the mean.
-_MOST_LEVEL_ERROR = 1.5
+_HEAVIEST = 4  # In ordinary spans: the most that one with large errors counts for in a level error.
 _LEAST_OWN_SHARE = 0.1  # Of a period's variance, that is not put down to the level.
 
 
@@ -53,7 +56,11 @@ def _first_guess(means: np.ndarray, size: np.ndarray, share: np.ndarray) -> np.n
 
 
 def measured(
-    history: History, dates: np.ndarray, means: np.ndarray, level_error: np.ndarray | None = None
+    history: History,
+    dates: np.ndarray,
+    means: np.ndarray,
+    most_level_error: float,
+    level_error: np.ndarray | None = None,
 ) -> Errors:
     """The errors to expect of the forecasts `means`, made on these `dates`.
 
@@ -85,11 +92,14 @@ def measured(
         own, mean = (guess * among).sum(axis=-1), (means * among).sum(axis=-1)
         return own + (_USUAL_LEVEL_ERROR * mean) ** 2
 
-    scale = expected((errors**2).sum(axis=-1), of_periods(known), complete)
+    squares = (errors**2).sum(axis=-1)
+    scale = expected(squares, of_periods(known), complete)
     single, mean_squares = scale * of_periods(True), (means**2).sum(axis=-1)
     if level_error is None:
         weight = np.where(complete > 0.5, complete, 0)
-        total = scale * expected(errors.sum(axis=-1) ** 2, scale * of_total(known), weight)
+        weight *= np.minimum(ratio(squares, scale * of_periods(known)), _HEAVIEST)
+        usual = squares * ratio(of_total(known), of_periods(known))
+        total = scale * expected(errors.sum(axis=-1) ** 2, usual, weight)
         across = means.sum(axis=-1) ** 2 - mean_squares
         shared = ratio(total * of_total(True) - single, across, _USUAL_LEVEL_ERROR**2)
     else:
@@ -97,7 +107,7 @@ def measured(
     relative = ratio(single, mean_squares)
     # However good its past forecasts were, a level is known no better than the mean of its history.
     shared = np.maximum(shared, relative / (history.seen[:, dates] + 1))
-    shared = np.minimum(shared, np.minimum((1 - _LEAST_OWN_SHARE) * relative, _MOST_LEVEL_ERROR**2))
+    shared = np.minimum(shared, np.minimum((1 - _LEAST_OWN_SHARE) * relative, most_level_error**2))
     own = ratio(single - shared * mean_squares, guess.sum(axis=-1), 1)
     return Errors(size, share, own, np.sqrt(shared))
 
@@ -111,33 +121,27 @@ def _regressed(
     span: int,
 ) -> np.ndarray:
     """By item and date, the expected `outcome`: a squared error over the first guess at it."""
-    size, kinds = history.size[:, dates], history.kind[:, dates]
+    size, kinds = history.size[:, dates], history.calm_kind[:, dates]
     recent = weight * 0.5 ** ((history.periods - dates) / _CATALOGUE_MEMORY)
     ones = np.ones(mean.shape)
     traits = np.stack([ones, np.log(size), np.log(mean / size + 1e-3)], axis=-1)
     common = _by_kind(kinds, traits, outcome, recent, np.zeros(3))
 
-    relative, own = outcome / common, [ones]
-    for life in _MEMORIES:
-        cases = _so_far(weight, dates, span, history.periods, life)
-        seen = _so_far(
-            weight * np.minimum(relative, _FARTHEST_OWN), dates, span, history.periods, life
-        )
-        own.append(cases / (cases + _OWN_CASES) * np.log(ratio(seen, cases) + 0.01))
-    return common * _by_kind(
-        kinds, np.stack(own, axis=-1), relative, recent, np.array([0, 0.2, 0.7])
-    )
+    relative = outcome / common
+    cases = _so_far(weight, dates, span, history.periods)
+    seen = _so_far(weight * np.minimum(relative, _FARTHEST_OWN), dates, span, history.periods)
+    own = cases / (cases + _OWN_CASES) * np.log(ratio(seen, cases) + 0.01)
+    traits = np.stack([ones, own], axis=-1)
+    return common * _by_kind(kinds, traits, relative, recent, np.array([0, _OWN_SAY]))
 
 
-def _so_far(
-    values: np.ndarray, dates: np.ndarray, span: int, periods: int, life: float
-) -> np.ndarray:
+def _so_far(values: np.ndarray, dates: np.ndarray, span: int, periods: int) -> np.ndarray:
     """On each date, the decayed sum of the values of the spans that have ended."""
     first = dates[0]
     ended = np.zeros((len(values), periods - first))
     past = dates < periods
     np.add.at(ended.T, np.minimum(dates[past] + span, periods) - 1 - first, values[:, past].T)
-    return decayed(ended, life)[:, dates - first]
+    return decayed(ended, _MEMORY)[:, dates - first]
 
 
 def _by_kind(

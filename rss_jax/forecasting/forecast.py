@@ -9,12 +9,16 @@ from rss_jax.forecasting import errors
 from rss_jax.forecasting.averages import ratio
 from rss_jax.forecasting.history import History
 from rss_jax.forecasting.means import LONGEST_LEAD, blended, spike_lift
-from rss_jax.forecasting.shape import LEVELS, shapes
+from rss_jax.forecasting.shape import LEVELS, compound_quantiles, lumpy, shapes
 from rss_jax.model.demand.base import Demand
 from rss_jax.model.demand.parametric import MatchedCounts
 from rss_jax.model.demand.quantiles import Quantiles
 
 _PAST_DATES = 104  # The most on which the built-in forecast is tried.
+# The built-in forecast follows a new level within a few periods, and a plan is then made again. So
+# a larger error would not last for the horizon, and counts in the spread of the periods instead.
+_MOST_LEVEL_ERROR = 0.35
+_MOST_OWN_LEVEL_ERROR = 1.5  # Of a user's forecasts, which may stay wrong.
 
 
 class PastMeans(NamedTuple):
@@ -40,6 +44,24 @@ class Forecast(NamedTuple):
         if len(items := np.flatnonzero(shaped)):
             yield items, Quantiles(LEVELS, self.quantiles[items], self.mean[items])
 
+    def where(self, cells: np.ndarray, other: "Forecast") -> "Forecast":
+        """With the `other` in these cells. With demand in both, the larger level error holds."""
+        mean, sd = np.where(cells, other.mean, self.mean), np.where(cells, other.sd, self.sd)
+        quantiles = np.where(cells[..., None], other.quantiles, self.quantiles)
+        lacking = np.isnan(quantiles[..., 0])
+        lacking &= ~lacking.all(axis=1, keepdims=True)
+        quantiles[lacking] = compound_quantiles(mean[lacking], sd[lacking], 0)
+        mine = self.level_error * (~cells.any(axis=1) | (~cells & (self.mean > 0)).any(axis=1))
+        theirs = other.level_error * cells.any(axis=1)
+        return Forecast(mean, sd, quantiles, np.maximum(mine, theirs))
+
+    def times(self, factor: np.ndarray) -> "Forecast":
+        """With each cell multiplied. A cut leaves fewer sales, whose relative spread is wider."""
+        sd = self.sd * np.maximum(factor, np.sqrt(factor))
+        return Forecast(
+            self.mean * factor, sd, self.quantiles * factor[..., None], self.level_error
+        )
+
 
 def forecast(
     history: np.ndarray,
@@ -51,29 +73,25 @@ def forecast(
 ) -> Forecast:
     """The next `periods` after `history`, which is by item and period, with NaN where unknown.
 
-    `means` replaces the built-in means. The errors are those of `past`, or of the built-in means.
+    `means` replaces the built-in means, except where it is NaN. The errors are those of `past`, or
+    of the built-in means.
     """
     ahead = max(periods, errors.SPAN)
     known = History.of(history, max(ahead, LONGEST_LEAD), season)
     dates = np.arange(max(known.periods - _PAST_DATES, 0), known.periods + 1)
     tried, coming = blended(known, dates, errors.SPAN, ahead)
-    lift = spike_lift(known)[:, None]
-    if means is not None:
-        # The built-in forecast's errors are measured from means that leave the spikes out.
-        coming = np.pad(means, ((0, 0), (0, ahead - periods)), "edge") / lift
-        tried[:, -1] = _first_span_with_demand(coming, errors.SPAN)
-    if past is None or not (earlier := past.dates < known.periods).any():
-        found = errors.measured(known, dates, tried)
-    else:
-        coming, lift = coming * lift, np.ones(1)  # A user's means have the spikes in them.
-        span = min(past.means.shape[-1], errors.SPAN)
-        stand_in = errors.measured(known, dates, tried).level_error[:, -1] if span == 1 else None
-        dates = np.append(past.dates[earlier], known.periods)
-        todays = _first_span_with_demand(coming, span)
-        tried = np.concatenate([past.means[:, earlier, :span], todays[:, None]], axis=1)
-        found = errors.measured(known, dates, tried, stand_in)
+    found = errors.measured(known, dates, tried, _MOST_LEVEL_ERROR)
+    # The built-in forecast's errors are measured from means that leave the spikes out.
+    centre, lift = coming[:, :periods], spike_lift(known)[:, None]
+    own = np.full(centre.shape, np.nan) if means is None else means
+    given = ~np.isnan(own)
+    centre = np.where(given, own / lift, centre)
+    if past is not None and (past.dates < known.periods).any():
+        centre, lift = centre * lift, np.ones(1)  # A user's means have the spikes in them.
+        dates, tried = _up_to_today(past, known.periods, _ordinary(centre, given))
+        stand_in = found.level_error[:, -1] if tried.shape[-1] == 1 else None
+        found = errors.measured(known, dates, tried, _MOST_OWN_LEVEL_ERROR, stand_in)
 
-    centre = coming[:, :periods]
     mean, sd = centre * lift, np.sqrt(found.variance(centre))
     quantiles = np.full((*centre.shape, len(LEVELS)), np.nan)
     for items, shape in shapes(known, dates, tried, found):
@@ -82,14 +100,23 @@ def forecast(
         )
         mean[items] = np.maximum(centre[items] + sd[items] * shape.mean, centre[items] / 2)
         sd[items] *= shape.sd
-    if means is not None:
-        quantiles *= ratio(means, mean)[..., None]
-        mean = means
+    quantiles[given] *= ratio(own, mean)[given, None]
+    mean = np.where(given, own, mean)
+    items = lumpy(known, mean, sd)
+    quantiles[items] = compound_quantiles(mean[items], sd[items], known.size[items, -1:])
     return Forecast(mean, sd, quantiles, found.level_error[:, -1])
 
 
-def _first_span_with_demand(means: np.ndarray, span: int) -> np.ndarray:
-    """The means by which today's errors are judged. Those of a span of zeros would be none."""
-    first = (means > 0).argmax(axis=1)
-    start = np.where(first < span, 0, np.minimum(first, means.shape[1] - span))
-    return np.take_along_axis(means, start[:, None] + np.arange(span), axis=1)
+def _ordinary(means: np.ndarray, given: np.ndarray) -> np.ndarray:
+    """By item, the median of its `given` means, so that neither a promotion nor a pause sets it."""
+    counted = given & (means > 0)
+    counted[~counted.any(axis=1)] = True
+    return np.nanmedian(np.where(counted, means, np.nan), axis=1)
+
+
+def _up_to_today(past: PastMeans, today: int, ordinary: np.ndarray) -> PastMeans:
+    """The first span of each earlier forecast, and one of `ordinary` means to judge today's by."""
+    earlier, span = past.dates < today, min(past.means.shape[-1], errors.SPAN)
+    todays = np.broadcast_to(ordinary[:, None, None], (len(ordinary), 1, span))
+    means = np.concatenate([past.means[:, earlier, :span], todays], axis=1)
+    return PastMeans(np.append(past.dates[earlier], today), means)

@@ -9,8 +9,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from rss_jax.forecasting.averages import decayed, ratio
-from rss_jax.forecasting.history import KINDS, NEW, UNSOLD, History
+from rss_jax.forecasting.averages import decayed, equal_say, ratio
+from rss_jax.forecasting.history import KINDS, NEW, UNSOLD, YOUNG, History
 
 _HALF_LIVES = (1, 3, 9, 27)
 # The weights before any evidence: of those four, the mean since the first sale, and a constant.
@@ -20,37 +20,50 @@ _UNTRIED_RATE, _LARGEST_START = 0.05, 5  # Of an item without a sale, in typical
 _OPENING_GAPS = 3  # The usual gaps between sales that may pass before the first.
 _LEADS = (0, 1, 3, 7, 13)  # Periods ahead between which one blend serves. The last serves on.
 LONGEST_LEAD = _LEADS[-1]
-# Neighbouring dates share their errors, and so do items. This many cases, times the root of the
-# number of items, count as one.
+# Neighbouring dates share their errors, and so do items. This many cases, times the fourth root of
+# the number of items, count as one.
 _OVERLAP = 6
-_MEMORY = 52  # The half-life of the cases.
+_MEMORY, _LONG_MEMORY = 26, 52  # The half-lives of the cases, and of the spikes.
+_MISSED_BY_CHANCE, _SILENT_HALF_LIFE = 2, 3  # In periods that should have had a sale.
+_FEW_LAUNCHES = 10  # So many have half of the full say in a young item's level.
+_ORDINARY_LAUNCH = 0.95  # No launch counts for more than this quantile of them all.
+_ALIKE_WITHIN = 4  # The most that other launches are taken to differ from an item, as a factor.
 
 
 def blended(
     history: History, dates: np.ndarray, span: int, ahead: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Means by item, date and period for `span` periods, and the last date's for `ahead`."""
-    levels, kinds = _levels(history)[:, dates], history.kind[:, dates]
+    levels, kinds, size = _levels(history)[:, dates], history.kind[:, dates], history.size[:, dates]
     sales, known = (
         history.after(each, dates, LONGEST_LEAD) for each in (history.calm, history.known)
     )
     index = history.index[:, dates[:, None] + np.arange(LONGEST_LEAD)]
     recent = 0.5 ** ((history.periods - dates) / _MEMORY)
-    usual, size = levels @ _DEFAULT, history.size[:, dates]
-    means, overlap = np.empty(index.shape), _OVERLAP * np.sqrt(len(kinds))
+    # A large item has more say than a small one, though far less than its sales.
+    say = ratio(1.0, levels @ _DEFAULT * np.sqrt(size))
+    levels = levels * _still_selling(history)[:, dates, None]
+    usual, means = levels @ _DEFAULT, np.empty(index.shape)
+    overlap = _OVERLAP * np.count_nonzero(history.seen[:, -1]) ** 0.25
     for first, last in pairwise(_LEADS):
         exposure = (index[..., first:last] * known[..., first:last]).sum(axis=-1)
         rate = ratio(sales[..., first:last].sum(axis=-1), exposure)
-        # A large item has more say than a small one, though far less than its sales.
-        weight = recent * ratio(exposure, usual * np.sqrt(size))
+        weight, level = recent * exposure, np.zeros(kinds.shape)
+        influence = weight * say * (usual**2 + (rate - usual) ** 2)
         for kind in KINDS:
             alike = kinds == kind
             if kind in (NEW, UNSOLD):
-                started = _first_rate((rate / size)[alike], (recent * exposure)[alike])
-                level = size[alike] * started
+                started = _first_rate((rate / size)[alike], weight[alike])
+                # The longer an item has been on sale in vain, the less it is likely to sell.
+                started = np.minimum(started, 1 / (history.seen[:, dates][alike] + 1))
+                level[alike] = size[alike] * started
             else:
-                level = levels[alike] @ _fitted(levels[alike], rate[alike], weight[alike], overlap)
-            means[alike, first:last] = level[:, None]
+                fair = weight * say * equal_say(influence.sum(axis=1, where=alike))[:, None]
+                blend = _fitted(levels[alike], rate[alike], fair[alike], overlap)
+                level[alike] = levels[alike] @ blend
+        means[..., first:last] = _with_other_launches(history, dates, level, rate, weight)[
+            ..., None
+        ]
     leads = np.arange(ahead)
     coming = means[:, -1, np.minimum(leads, LONGEST_LEAD - 1)] * history.index[:, dates[-1] + leads]
     return means[..., :span] * index[..., :span], coming
@@ -61,12 +74,13 @@ def spike_lift(history: History) -> np.ndarray:
 
     An item that has had a spike is hardly likelier than its neighbours to have the next one.
     """
-    recent = 0.5 ** (np.arange(history.periods)[::-1] / _MEMORY)
+    recent = 0.5 ** (np.arange(history.periods)[::-1] / _LONG_MEMORY)
     weight, lift = recent / np.sqrt(history.size[:, :-1]), np.ones(len(history.sales))
     for kind in KINDS:
         alike = history.kind[:, :-1] == kind
-        sold, calm = ((each * weight).sum(where=alike) for each in (history.sales, history.calm))
-        lift[history.kind[:, -1] == kind] = ratio(sold, calm, otherwise=1)
+        sold, calm = ((x * weight).sum(axis=1, where=alike) for x in (history.sales, history.calm))
+        say = equal_say(sold)
+        lift[history.kind[:, -1] == kind] = ratio(say @ sold, say @ calm, otherwise=1)
     return lift
 
 
@@ -76,9 +90,10 @@ def _levels(history: History) -> np.ndarray:
     exposure = history.known * history.index[:, : history.periods]
     begun = np.maximum.accumulate(sales > 0, axis=1)
     # Zeros before the first sale count only as far as later gaps make them likely. The rest were
-    # probably before the item's launch.
+    # probably before the item's launch. A young item has had no time for gaps.
     sold, gaps = (decayed(each, np.inf) for each in (sales > 0, exposure * begun * (sales == 0)))
     likely = ratio(_OPENING_GAPS * (gaps + 1), sold - 1, otherwise=np.inf)
+    likely[history.kind == YOUNG] = 0
     levels = []
     for life in _HALF_LIVES:
         before = np.minimum(decayed(exposure * ~begun, life), likely)
@@ -86,14 +101,48 @@ def _levels(history: History) -> np.ndarray:
     before = np.minimum(decayed(exposure * ~begun, np.inf), np.minimum(likely, 2))
     levels.append(ratio(decayed(sales, np.inf), decayed(exposure * begun, np.inf) + before))
     # A further sale, spread over the periods known.
-    levels.append(history.size / (np.minimum(history.seen, _MEMORY) + 1))
+    levels.append(history.size / (np.minimum(history.seen, _LONG_MEMORY) + 1))
     return np.stack(levels, axis=-1)
+
+
+def _still_selling(history: History) -> np.ndarray:
+    """By item and date, a factor that decays once a silence is too long for the item's own rate.
+
+    The silence is counted in the periods with a sale that the item should have had by now. So a
+    slow mover is given time, and so is an item that is out of season.
+    """
+    sold = np.pad(history.sales > 0, ((0, 0), (1, 0)))
+    after_last_sale = np.maximum.accumulate(np.where(sold, np.arange(sold.shape[1]), 0), axis=1)
+    exposure = decayed(history.known * np.minimum(history.index[:, : history.periods], 1), np.inf)
+    silence = exposure - np.take_along_axis(exposure, after_last_sale, axis=1)
+    # Two further periods without a sale keep one or two early sales from looking regular.
+    share = decayed(history.sales > 0, _MEMORY) / (decayed(history.known, _MEMORY) + 2)
+    missed = silence * np.take_along_axis(share, after_last_sale, axis=1)
+    return 0.5 ** (np.maximum(missed - _MISSED_BY_CHANCE, 0) / _SILENT_HALF_LIFE)
 
 
 def _first_rate(rate: np.ndarray, weight: np.ndarray) -> float:
     """What items without a sale went on to sell in a period, counted in typical first sales."""
     sold = weight @ np.minimum(rate, _LARGEST_START)
     return (sold + _UNTRIED_RATE * _OVERLAP) / (weight.sum() + _OVERLAP)
+
+
+def _with_other_launches(
+    history: History, dates: np.ndarray, level: np.ndarray, rate: np.ndarray, weight: np.ndarray
+) -> np.ndarray:
+    """By item and date: the `level`, with a young item's drawn to what young items went on to sell.
+
+    The others count for one period beside its own, and for less while there have been few.
+    """
+    young = (history.kind[:, dates] == YOUNG) & (level > 0)
+    if not (cases := young & (weight > 0)).any():
+        return level
+    share, launches = history.share[:, dates], np.count_nonzero(cases.any(axis=1))
+    ordinary = np.minimum(rate[cases], np.quantile(rate[cases], _ORDINARY_LAUNCH, method="lower"))
+    others = share * (weight[cases] @ ordinary) / (weight[cases] @ share[cases])
+    others = np.clip(others, level / _ALIKE_WITHIN, level * _ALIKE_WITHIN)
+    pull = launches / (launches + _FEW_LAUNCHES) / (history.age[:, dates] + 1)
+    return np.where(young, level + pull * (others - level), level)
 
 
 def _fitted(levels: np.ndarray, rate: np.ndarray, weight: np.ndarray, overlap: float) -> np.ndarray:

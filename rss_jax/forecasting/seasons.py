@@ -7,11 +7,12 @@ promotions gets a flat index.
 
 import numpy as np
 
-from rss_jax.forecasting.averages import around, ratio
+from rss_jax.forecasting.averages import around, equal_say, ratio
 
 _KEPT = 0.6  # The weight of a season against the one after it.
 _CATALOGUE_PRIOR = 5  # In units sold: holds a small catalogue's pattern near 1.
 _MATURING = 1.3  # The catalogue's pattern was tried with a season less than it now has.
+_ORDINARY_PEAK = 2  # In roots of the trend.
 _LEAST_INDEX = 0.02
 _UNTRIED_TRUST = 0.5, 0.2  # In the catalogue's pattern and the item's, before any second season.
 _TRIAL_PERIODS = 12  # The weight of such a default, or of the catalogue's trust against an item's.
@@ -32,6 +33,8 @@ def seasonal_index(sales: np.ndarray, known: np.ndarray, ahead: int, season: int
     trend = known * ratio(around(sales, window), around(known, window))
     # Weighted by the root of their size, neither the largest items nor the noisiest decide.
     weight = ratio(known, np.sqrt(trend))
+    weight *= equal_say((trend * weight).sum(axis=1))[:, None]
+    shared = _without_lone_peaks(sales, trend)
 
     def earlier(array: np.ndarray) -> np.ndarray:
         """For each period, the sum over the same period of earlier seasons."""
@@ -45,9 +48,9 @@ def seasonal_index(sales: np.ndarray, known: np.ndarray, ahead: int, season: int
             )
         return sums[:, : past + ahead]
 
-    actual, usual = (earlier((array * weight).sum(axis=0)[None]) for array in (sales, trend))
+    actual, usual = (earlier((array * weight).sum(axis=0)[None]) for array in (shared, trend))
     pooled = (actual + _CATALOGUE_PRIOR) / (usual + _CATALOGUE_PRIOR)
-    trust = _trust(sales, trend, pooled[:, :past], _UNTRIED_TRUST[0], season)
+    trust = _trust(shared, trend, pooled[:, :past], _UNTRIED_TRUST[0], season)
     pooled = 1 + np.minimum(_MATURING * trust, 1) * (pooled - 1)
 
     share = ratio(sales, trend)
@@ -56,6 +59,15 @@ def seasonal_index(sales: np.ndarray, known: np.ndarray, ahead: int, season: int
     expected = trend * pooled[:, :past]
     trust = _trust(sales, expected, own[:, :past], _UNTRIED_TRUST[1], season)
     return np.maximum(pooled * (1 + trust * (own - 1)), _LEAST_INDEX)
+
+
+def _without_lone_peaks(sales: np.ndarray, trend: np.ndarray) -> np.ndarray:
+    """The sales, with none further above its trend than the next item's of that period."""
+    if len(sales) < 2:
+        return sales
+    noise = np.sqrt(trend)
+    above = np.maximum(ratio(sales - trend, noise), _ORDINARY_PEAK)
+    return np.minimum(sales, trend + noise * np.partition(above, -2, axis=0)[-2])
 
 
 def _trust(
@@ -69,7 +81,8 @@ def _trust(
     # Scaled by their own noise, all items have a like say.
     noise = ratio((weight * came**2).sum(axis=1), weight.sum(axis=1))
     agreed, claimed = (ratio((weight * told * each).sum(axis=1), noise) for each in (came, told))
-    pooled = ratio((weight * told * came).sum(), (weight * told**2).sum())
+    say = equal_say((weight * told**2).sum(axis=1))[:, None] * weight
+    pooled = ratio((say * told * came).sum(), (say * told**2).sum())
     common = (pooled * claimed.sum() + untried * _TRIAL_PERIODS) / (claimed.sum() + _TRIAL_PERIODS)
     own = (agreed + common * _TRIAL_PERIODS) / (claimed + _TRIAL_PERIODS)
     return np.clip(own, 0, 1)[:, None]

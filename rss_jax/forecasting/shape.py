@@ -1,7 +1,10 @@
 """The shape of demand, for kinds of item that a negative binomial describes badly.
 
-Rare spikes are the usual case: most periods lie a little below the mean, and a few far above it.
-The shape is that of the *scores* of all items of the kind: their past errors over their spreads.
+With rare spikes, most periods lie a little below the mean, and a few far above it. The shape is
+that of the *scores* of all items of the kind: their past errors over their spreads.
+
+Lumpy demand has no sale in many periods, and many units in the others. Its shape is compound: a
+chance of a sale, and a gamma distribution of that sale's size.
 """
 
 from collections.abc import Iterator
@@ -10,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from rss_jax.common.imports import special
-from rss_jax.forecasting.averages import ratio
+from rss_jax.forecasting.averages import equal_say, ratio
 from rss_jax.forecasting.errors import Errors
-from rss_jax.forecasting.history import KINDS, STEADY, History, in_whole_units
+from rss_jax.forecasting.history import INTERMITTENT, KINDS, RARE, STEADY, History, in_whole_units
 
 LEVELS = np.array([0.01, 0.1, 0.3, 0.5, 0.7, 0.8, 0.9, 0.95, 0.98, 0.99, 0.995, 0.999])
 
@@ -25,6 +28,8 @@ _WORTHWHILE = 0.02  # The gain in pinball loss that earns quantiles.
 # the number of cases, and seldom more than this over it.
 _LUCKY_GAIN = 12
 _HIGH = 2  # A score above this is a peak.
+_MORE_ZEROS = 0.1  # As a share of the periods.
+_LEAST_SIZE_VARIANCE = 0.05  # Of a lumpy item's sales, over the square of their mean.
 
 
 class Shape(NamedTuple):
@@ -45,16 +50,16 @@ def shapes(
     )
     shared = (errors.level_error[..., None] * mean) ** 2
     sd = np.sqrt(errors.variance(mean) + shared)
-    few_units = in_whole_units(history.sales)[:, None] & (errors.size < _FEWEST_UNITS)
-    kinds = np.where(few_units, -1, history.kind[:, dates])
+    kinds = _kinds_with_shapes(history)[:, dates]
     cases = (kinds >= STEADY)[..., None] & (known > 0) & (sd > 0)
     scores = ratio(sales - mean, sd)
     # Each case counts by its spread, as the units short or left over do.
     weight = sd * _as_events(cases, scores > _HIGH)
+    weight *= equal_say(weight.sum(axis=(1, 2), where=cases))[:, None, None]
     for kind in KINDS[STEADY:]:
         own, items = cases & (kinds == kind)[..., None], kinds[:, -1] == kind
         if own.sum() < _FEWEST_CASES:  # Such as in a small catalogue, just after its first spike.
-            own = cases
+            own = cases & items[:, None, None]
         if own.sum() < _FEWEST_CASES or not items.any():
             continue
         found = _shape(scores[own], weight[own])
@@ -62,6 +67,36 @@ def shapes(
         if gain > max(_WORTHWHILE, _LUCKY_GAIN / own.sum()):
             level_share = float(np.median(shared[own] / sd[own] ** 2))
             yield items, found._replace(quantiles=_given_level(found.quantiles, level_share))
+
+
+def lumpy(history: History, mean: np.ndarray, sd: np.ndarray) -> np.ndarray:
+    """By item, whether far more of its periods lack a sale than a negative binomial allows."""
+    rate, variance = mean.mean(axis=1), (sd**2).mean(axis=1)
+    excess = np.maximum(ratio(variance, rate) - 1, 1e-6)
+    allowed = np.exp(-rate * np.log1p(excess) / excess)
+    lacking = 1 - rate / history.size[:, -1]
+    with_gaps = np.isin(_kinds_with_shapes(history)[:, -1], (RARE, INTERMITTENT))
+    return with_gaps & (lacking > allowed + _MORE_ZEROS)
+
+
+def compound_quantiles(mean: np.ndarray, sd: np.ndarray, size: np.ndarray | float) -> np.ndarray:
+    """At `LEVELS`, on a new last axis, for demand whose sales have about this mean `size`.
+
+    The size gives way where the mean and sd need a smaller one. With 0, every period has a sale.
+    """
+    square = mean**2 + sd**2
+    least_chance = (1 + _LEAST_SIZE_VARIANCE) * ratio(mean**2, square)
+    chance = np.maximum(ratio(mean, np.asarray(size), otherwise=1), least_chance).clip(1e-12, 1)
+    size_variance = np.maximum(chance * ratio(square, mean**2) - 1, 1e-6)[..., None]
+    among_sales = np.maximum(1 - (1 - LEVELS) / chance[..., None], 0)
+    relative_size = special.gammaincinv(1 / size_variance, among_sales) * size_variance
+    return (mean / chance)[..., None] * relative_size
+
+
+def _kinds_with_shapes(history: History) -> np.ndarray:
+    """By item and date, its kind, or -1 where it sells so few units that those set the shape."""
+    few_units = in_whole_units(history.sales)[:, None] & (history.size < _FEWEST_UNITS)
+    return np.where(few_units, -1, history.kind)
 
 
 def _as_events(cases: np.ndarray, high: np.ndarray) -> np.ndarray:

@@ -10,7 +10,7 @@ from rss_jax.files.table import Table
 from rss_jax.inputs.columns import header_synonyms
 from rss_jax.inputs.columns.headers import is_heading, parsed, surely
 
-_MAY_BE_EMPTY = ("open_orders", "closed")
+_MAY_BE_EMPTY = ("open_orders", "closed", "overrides")
 """The roles in which a table without rows only says that there are none."""
 
 

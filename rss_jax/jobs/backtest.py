@@ -140,19 +140,21 @@ def _in_units(replayed: Replay, steps: np.ndarray) -> Replay:
 def _forecasts(forecaster: Forecaster, items: np.ndarray, start: int, horizon: int) -> Forecasts:
     """For these items: a user's forecast that has a spread, and else one with measured errors.
 
-    Items that are not replayed still have their part in the catalogue's pattern and errors.
+    An override needs measured errors too. Items that are not replayed still have their part in
+    the catalogue's pattern and errors.
     """
     among = np.full(len(forecaster.sales.values), -1)
     among[items] = np.arange(len(items))
 
     def as_of(date: int) -> Iterator[ForecastGroup]:
-        measuring = (among >= 0) & (forecaster.own is None)
+        measuring = among >= 0
         for vintage in forecaster.own.latest(start + date) if forecaster.own else ():
-            replayed = among[vintage.items] >= 0
-            measuring[vintage.items] = replayed & vintage.bare
-            if (kept := replayed & ~vintage.bare).any():
-                own = vintage.of(kept).over(start + date, horizon)
-                yield among[own.items], own.demand, np.nan_to_num(own.level_error)
+            kept = measuring[vintage.items] & ~vintage.bare & ~forecaster.overridden[vintage.items]
+            if kept.any():
+                own = vintage.of(kept)
+                measuring[own.items] = False
+                demand = own.repeated(start + date, horizon)
+                yield among[own.items], demand, np.nan_to_num(own.level_error)
         if measuring.any():
             made = forecaster.made_on(start + date, horizon)
             chosen = Forecast(*(each[measuring] for each in made))

@@ -41,20 +41,19 @@ def forecast_tables(tables: SalesTables, periods: int | None, reading: Reading) 
     if len(findings.failures) == len(ids):
         raise InputError(f"no item can be forecast. Item {ids[0]!r}: {findings.failures[0]}")
 
-    starts, end = _span(forecaster, periods)
-    if len(ids) * (end - today) * len(LEVELS) > limits.CELLS:
+    periods = periods or _reach(forecaster)
+    if len(ids) * periods * len(LEVELS) > limits.CELLS:
         raise InputError(f"the forecast would be over the limit of {limits.CELLS:,} cells")
-    labels = sales.following(end - today)
+    labels = sales.following(periods)
     if len(set(labels)) < len(labels):
         raise InputError(
             f"the periods of {sales.table.name} have no year, so {len(labels)} more would repeat"
         )
     made = forecaster.made_on(today, len(labels))
-    ended = forecast_notes.explain(forecaster, [*sales.periods, *labels], int(starts.min()))
+    forecast_notes.explain(forecaster, labels)
     findings.note_repairs()
     sound = findings.sound(len(ids))
-    wanted = sound[:, None] & (np.arange(today, end) >= starts[:, None])
-    table = _table(forecaster, made, labels, wanted, ended)
+    table = _table(forecaster, made, labels, sound)
     held = intervals_held(forecaster.history(today), forecaster.season, forecaster.past(today))
     failures = [
         f"Item {ids[item]!r} was not forecast. {cause}"
@@ -62,49 +61,39 @@ def forecast_tables(tables: SalesTables, periods: int | None, reading: Reading) 
     ]
     summary = (
         f"Forecast {sound.sum():,} of {counted(len(ids), 'item')} for "
-        f"{counted(end - starts.min(), 'period')}, from {labels[starts.min() - today]} to "
+        f"{counted(periods, 'period')}, from {labels[0]} to "
         f"{labels[-1]}, with a typical level error of {np.median(made.level_error[sound]):.0%}."
     )
     return Made(table, held, failures, findings.notes, summary)
 
 
-def _span(forecaster: Forecaster, periods: int | None) -> tuple[np.ndarray, int]:
-    """Each item's first period, and the period after the last, counted as those of the sales."""
-    sales = forecaster.sales
-    today = len(sales.periods)
+def _reach(forecaster: Forecaster) -> int:
+    """The periods from the end of the sales to the last of the user's own forecasts."""
     own = [] if forecaster.own is None else list(forecaster.own.latest())
-    first = max(min((each.start for each in own), default=0), today)
-    end = max((each.end for each in own), default=0) if periods is None else first + periods
-    if end <= today:
+    periods = max((each.dates.max() + 1 for each in own), default=0) - len(forecaster.sales.periods)
+    if periods <= 0:
         reason = ", since your forecast does not reach past the sales" * bool(own)
         raise InputError(f"give --periods, the number of periods to forecast{reason}")
-    starts = np.full(len(sales.values), first)
-    for each in own:
-        starts[each.items] = max(each.start, first)
-        if each.start >= end:
-            cause = f"Its own forecast starts after the {counted(end - first, 'period')} asked for."
-            sales.findings.failures |= dict.fromkeys(each.items.tolist(), cause)
-    return starts, end
+    return int(periods)
 
 
 def _table(
-    forecaster: Forecaster, made: Forecast, labels: list[str], wanted: np.ndarray, ended: np.ndarray
+    forecaster: Forecaster, made: Forecast, labels: list[str], sound: np.ndarray
 ) -> pa.Table:
-    """A row for each item and period that is `wanted`. An item that has `ended` has no demand."""
-    sales = forecaster.sales
+    """A row for each period of each item that is `sound`."""
+    sales, wanted = forecaster.sales, np.broadcast_to(sound[:, None], made.mean.shape)
     items, periods = np.nonzero(wanted)
-    selling = ~ended[items]
+    selling = made.mean.max(axis=1)[items] > 0
     columns = {name: each.take(items) for name, each in item_columns(sales).items()}
     header, typed = period_column(sales, labels)
     columns[header] = typed.take(periods)
-    columns["mean"] = pa.array(made.mean[wanted] * selling)
-    columns["sd"] = pa.array(made.sd[wanted] * selling)
+    columns["mean"], columns["sd"] = pa.array(made.mean[wanted]), pa.array(made.sd[wanted])
     columns["level_error"] = pa.array(made.level_error[items] * selling)
     if (shaped := ~np.isnan(made.quantiles[items, 0, 0]) & selling).any():
         for at, level in enumerate(LEVELS):
             columns[f"q{level:g}"] = pa.array(made.quantiles[..., at][wanted], mask=~shaped)
     notes = [sales.findings.message(item) or None for item in range(len(wanted))]
-    in_first_row = pa.array(items, mask=np.diff(items, prepend=-1) == 0)
+    in_first_row = pa.array(items, mask=periods > 0)
     if (column := pa.array(notes, pa.string()).take(in_first_row)).null_count < len(column):
         columns[NOTE] = column
     return pa.table(columns)

@@ -40,6 +40,7 @@ def forecast_frame(
     in_stock: Any = None,
     season: int | None = None,
     sales_column: str | None = None,
+    overrides: Any = None,
     **keywords: Any,
 ) -> ForecastFrames:
     """Do what `rss-jax forecast` does, and return frames of the same kind as `sales`.
@@ -55,7 +56,8 @@ def forecast_frame(
         read = partial(from_frame, encoding=reading.encoding)
         own = [read(frame, name) for name, frame in _by_name(forecasts).items()]
         stocked = None if in_stock is None else read(in_stock, "in_stock")
-        tables = SalesTables(read(sales, "sales"), own, stocked, sales_column, season)
+        known = None if overrides is None else read(overrides, "overrides")
+        tables = SalesTables(read(sales, "sales"), own, stocked, sales_column, season, known)
         made = forecast_tables(tables, periods, reading)
     if made.failures:
         warnings.warn(

@@ -11,60 +11,76 @@ from rss_jax.forecasting.seasons import shows_season
 from rss_jax.inputs.sales.history import ENDS_EARLY
 from rss_jax.inputs.sales.on_sale import silence
 from rss_jax.inputs.steps import decimals
-from rss_jax.jobs.forecaster import Forecaster
+from rss_jax.jobs.forecaster import ENDED_AFTER, Forecaster
 
 _SHORT = 8  # A history of fewer periods.
-_ENDED_AFTER = 4  # Periods without a figure.
 _RECENT = 52  # The periods of sales with which a user's means are compared.
 _OTHER_SCALE = 3  # A typical ratio between the two that suggests another unit.
 _NOTABLE = 1.5  # The ratio between an observed share and the expected one that deserves a word.
 _SURE = 3  # In standard errors, since several shares are compared.
 
 
-def explain(forecaster: Forecaster, labels: list[str], first: int) -> np.ndarray:
-    """Add the notes and remarks for a forecast from period `first` to the last of the `labels`.
-
-    Returns whether each item is taken to have ended.
-    """
-    sales, own = forecaster.sales, forecaster.own
+def explain(forecaster: Forecaster, labels: list[str]) -> None:
+    """Add the notes and remarks for a forecast of the periods with these `labels`."""
+    sales = forecaster.sales
     notes, today = sales.findings.notes, len(sales.periods)
     if terms := list(sales.layout.terms):
         notes.append(f"Not copied from {sales.table.name}: {quoted(terms)}. Give them to solve.")
-    notes.append(_source(forecaster, len(labels) - today))
-    if first > today:
-        notes.append(
-            f"The forecast starts at {labels[first]}, as yours does, and not at {labels[today]}, "
-            "which follows the sales."
-        )
+    notes.append(_source(forecaster, len(labels)))
     if weighed := int((decimals(sales.values) > 0).sum()):
         notes.append(
             f"Sold in decimals: {counted(weighed, 'item')}. To plan such an item in decimals too, "
             "solve needs some in its stock or its pack_size."
         )
-    has_own = np.zeros(len(sales.values), bool)
-    if own is not None:
-        has_own = own.cover()
-        _explain_own(forecaster, labels, has_own)
+    given = ~np.isnan(forecaster.own_means(today, len(labels)))
+    if forecaster.own is not None:
+        _explain_own(forecaster, labels, given)
         notes += _on_other_scale(forecaster)
     notes += _on_silence(forecaster)
+    has_own, borrowed = given.any(axis=1), np.zeros(len(given), bool)
+    if (overrides := forecaster.overrides) is not None:
+        current = (overrides.last >= today) & (overrides.first < today + len(labels))
+        has_own[overrides.items[current & (overrides.kinds != "factor")]] = True
+        borrowed[overrides.items[current & (overrides.kinds == "like")]] = True
+        if idle := len({*overrides.rows[~current]}):
+            what = f"{counted(idle, 'row')} of {overrides.name}"
+            notes.append(f"For no period of this forecast, and so not used: {what}.")
     ended = _explain_endings(forecaster, has_own)
-    _explain_beginnings(forecaster, has_own, ~ended)
-    return ended
+    _explain_beginnings(forecaster, has_own, ~ended & ~borrowed)
 
 
-def of_backtest(forecaster: Forecaster, horizon: int) -> list[str]:
-    """Where a backtest's forecasts come from, and what is doubtful in all of them."""
-    notes = _on_silence(forecaster)
-    if forecaster.own is None:
-        return [*notes, _source(forecaster, horizon - 1)]  # The last is made a period early.
+def explain_backtest(forecaster: Forecaster, start: int, horizon: int) -> None:
+    """Say where a backtest's forecasts come from, and what is doubtful in all of them."""
+    sales, own = forecaster.sales, forecaster.own
+    notes = sales.findings.notes
+    notes += _on_silence(forecaster)
+    if own is None:
+        notes.append(_source(forecaster, horizon - 1))  # The last is made a period early.
+        return
     notes += _on_other_scale(forecaster)
-    notes.append("Where a forecast ends within the look-ahead, its last period is repeated.")
-    if any(vintage.bare.any() for vintage in forecaster.own.latest()):
+    known = ~np.isnan(sales.values[:, start:])
+    first = start + known.argmax(axis=1)
+    covered = ~known.any(axis=1)
+    for date in np.unique(first).tolist():
+        covered |= (first == date) & own.cover(date)
+    _mark(
+        forecaster,
+        ~covered,
+        f"Not in {own.name} at first, so given the built-in forecast",
+        lambda item: (
+            f"{own.name} has no forecast of it from before {sales.periods[first[item]]}, so it "
+            "starts with the built-in one."
+        ),
+    )
+    if any(vintage.bare.any() for vintage in own.latest()):
         notes.append(
-            "Bare means get the errors that your earlier forecasts had shown by each date. To take "
-            "them as Poisson, give --distribution poisson."
+            "Bare means get the errors that your earlier forecasts had shown by each date, and the "
+            "built-in forecast follows them. To take them as Poisson, give --distribution poisson."
         )
-    return notes
+    if not all(vintage.bare.all() for vintage in own.latest()):
+        notes.append("Where a forecast with a spread ends early, its last period is repeated.")
+    if any(forecaster.overridden[each.items][~each.bare].any() for each in own.latest()):
+        notes.append("An item with an override gets measured errors in place of its own spread.")
 
 
 def _source(forecaster: Forecaster, ahead: int) -> str:
@@ -108,7 +124,8 @@ def _on_other_scale(forecaster: Forecaster) -> list[str]:
     means = np.zeros(len(sold))
     for vintage in forecaster.own.latest():
         means[vintage.items] = vintage.mean.mean(axis=1)
-    if not (both := (means > 0) & (sold > 0)).any():
+    # The means of only a few items are likelier to be promotions.
+    if 2 * (both := (means > 0) & (sold > 0)).sum() <= (sold > 0).sum():
         return []
     typical = np.median(means[both] / sold[both])
     if 1 / _OTHER_SCALE < typical < _OTHER_SCALE:
@@ -132,43 +149,43 @@ def _mark(
         findings.notes.append(f"{what}: {counted(len(items), 'item')}, {named}.")
 
 
-def _explain_own(forecaster: Forecaster, labels: list[str], has_own: np.ndarray) -> None:
-    """Say where the user's own forecasts were replaced, lacking or too short."""
-    own, today = forecaster.own, len(forecaster.sales.periods)
+def _explain_own(forecaster: Forecaster, labels: list[str], given: np.ndarray) -> None:
+    """Say how much the user's means cover. `given` is by item and period."""
+    own, sales = forecaster.own, forecaster.sales
     assert own is not None
-    ends, has_spread = np.full(len(has_own), len(labels)), False
-    for vintage in own.latest():
-        ends[vintage.items] = vintage.end
-        has_spread |= not vintage.bare.all()
-    if has_spread:
-        forecaster.sales.findings.notes.append(
+    notes, has_own = sales.findings.notes, given.any(axis=1)
+    if not all(vintage.bare.all() for vintage in own.latest()):
+        notes.append(
             "The measured errors replace the spread that your forecast has. To keep it, give that "
             "table to solve."
         )
-    _mark(
-        forecaster,
-        ~has_own,
-        f"Not in {own.name}, so given the built-in forecast",
-        lambda _: "You gave no forecast of it, so it has the built-in one.",
-    )
-    for chosen, what in (
-        (ends <= today, "Forecast only for the past; add your coming means to --forecasts"),
-        ((ends > today) & (ends < len(labels)), "Forecast for too few periods"),
-    ):
+    if not given.all():
+        notes.append(
+            f"Your means cover {counted(has_own.sum(), 'item')} of {len(given):,}, and "
+            f"{given.any(axis=0).sum():,} of {counted(len(labels), 'period')}. The built-in "
+            "forecast has the rest."
+        )
+    if has_own.mean() > 0.5:  # Otherwise they are meant for a few, and the others are no surprise.
         _mark(
             forecaster,
-            chosen,
-            f"{what}. The last mean is repeated",
-            lambda item: f"Your forecast ends at {labels[ends[item] - 1]}, whose mean is repeated.",
+            ~has_own & ~forecaster.overridden,
+            f"Not in {own.name}, so given the built-in forecast",
+            lambda _: "You gave no forecast of it, so it has the built-in one.",
         )
+    ends = len(labels) - given[:, ::-1].argmax(axis=1)
+    _mark(
+        forecaster,
+        np.isnan(sales.values).all(axis=1) & has_own & (ends < len(labels)),
+        "With no sales to go by, the last of your means is repeated",
+        lambda item: f"Your forecast ends at {labels[ends[item] - 1]}, whose mean is repeated.",
+    )
 
 
 def _explain_endings(forecaster: Forecaster, has_own: np.ndarray) -> np.ndarray:
     """Mark the items whose figures stop early. Returns those that are taken to have ended."""
     sales = forecaster.sales
-    listed = ~np.isnan(sales.values) | forecaster.hidden
-    missing = np.where(has_own, 0, listed[:, ::-1].argmax(axis=1))
-    ended = missing >= _ENDED_AFTER
+    missing = np.where(has_own, 0, forecaster.missing(len(sales.periods)))
+    ended = missing >= ENDED_AFTER
     for remarks in sales.findings.remarks.values():
         if ENDS_EARLY in remarks:  # That is for a backtest, which stops at an item's last figure.
             remarks.remove(ENDS_EARLY)
@@ -179,7 +196,7 @@ def _explain_endings(forecaster: Forecaster, has_own: np.ndarray) -> np.ndarray:
     _mark(
         forecaster,
         ended,
-        f"With no figure in the last {_ENDED_AFTER} periods, taken to have ended",
+        f"With no figure in the last {ENDED_AFTER} periods, taken to have ended",
         lambda item: (
             f"{since(item)}, so it is taken to have ended, and has no demand. If it only had no "
             "sales, write 0, or give --every with the length of a period."
@@ -210,8 +227,11 @@ def _explain_beginnings(forecaster: Forecaster, has_own: np.ndarray, going_on: n
     _mark(
         forecaster,
         (times == 1) & (history[:, -1] > 0) & (known >= _SHORT) & ~has_own,
-        "First sold in the last period, and taken for a slow mover",
-        lambda _: "It first sold in the last period. If it is new, its forecast is too low.",
+        "First sold in the last period, and taken to be new",
+        lambda _: (
+            "It first sold in the last period. If it is new, its forecast is rough, and if it is "
+            "a slow mover, too high."
+        ),
     )
     _mark(
         forecaster,

@@ -11,7 +11,16 @@ from rss_jax.common.wording import flag
 from rss_jax.inputs.options import READING
 from rss_jax.inputs.terms import FLAGS, SIDE_TABLES
 
-_OTHERS = ("suppliers", "budget", "periods", "forecasts", "in_stock", "season", "sales_column")
+_OTHERS = (
+    "suppliers",
+    "budget",
+    "periods",
+    "forecasts",
+    "in_stock",
+    "season",
+    "sales_column",
+    "overrides",
+)
 _KEYWORDS = {flag(name): name for name in (*FLAGS, *READING, *SIDE_TABLES, *_OTHERS)}
 
 

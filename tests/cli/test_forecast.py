@@ -282,23 +282,50 @@ def test_what_either_table_lacks_is_made_up_and_marked():
     rows = [("007", 1, 8), ("007", 2, -3), ("007", 3, 9), ("B", 2, 4), ("N", 1, 7)]
     write("means.csv", ["sku", "date", "mean"], [(i, WEEKS[TODAY + k], m) for i, k, m in rows])
     assert run("--forecasts=means.csv", "--periods=4") == 0
-    assert column("period", "007") == [str(week) for week in WEEKS[TODAY + 1 : TODAY + 5]]
-    assert column("mean", "007") == [8, 0, 9, 9]
-    assert column("mean", "B") == [4, 4, 4]
-    assert column("mean", "N") == [7, 7, 7, 7]
-    assert min(column("sd", "N")) > 0
-    built_in = forecast(np.vstack([SALES, np.full(TODAY, np.nan)]), 5, 52)
-    assert column("mean", "C") == pytest.approx(built_in.mean[2, 1:5])
-    words = ["negative mean", "is repeated", "the built-in one", "not sold yet"]
-    assert all(word in text for word, text in zip(words, messages().values(), strict=True))
+    built_in = forecast(SALES, 4, 52).mean
+    assert column("period", "007") == [str(week) for week in WEEKS[TODAY : TODAY + 4]]
+    assert column("mean", "007") == pytest.approx([built_in[0, 0], 8, 0, 9])
+    assert column("mean", "B") == pytest.approx([*built_in[1, :2], 4, built_in[1, 3]])
+    assert column("mean", "C") == pytest.approx(built_in[2])
+    assert column("mean", "N") == [0, 7, 7, 7]
+    assert min(column("sd", "N")[1:]) > 0
+    said = messages()
+    assert said.pop("B") == ""
+    words = ["negative mean", "the built-in one", "is repeated"]
+    assert all(word in text for word, text in zip(words, said.values(), strict=True))
+
+
+@pytest.mark.parametrize("flags", [[], ["--every=week"]])
+@pytest.mark.parametrize("layout", ["long", "wide"])
+@pytest.mark.parametrize("weeks", [[3], [0], [1, 5], [1, 3, 6]])
+def test_own_means_for_a_few_weeks_change_nothing_else(weeks, layout, flags):
+    wide("sales.csv", SALES)
+    assert run("--periods=8", *flags, output="before.csv") == 0
+    write("means.csv", ["item", "date", "mean"], [("007", WEEKS[TODAY + k], 90) for k in weeks])
+    if layout == "wide":
+        cells = [[90 if k in weeks else np.nan for k in range(8)], *[[np.nan] * 8] * 2]
+        wide("means.csv", cells, periods=WEEKS[TODAY:])
+    assert run("--periods=8", "--forecasts=means.csv", *flags) == 0
+    before, after = pd.read_csv("before.csv"), pd.read_csv("forecast.csv")
+    pd.testing.assert_frame_equal(after.drop(weeks), before.drop(weeks))
+    assert (after["mean"][weeks] == 90).all()
+    assert (after["sd"][weeks] > before["sd"][weeks]).all()
+    assert after["level_error"].equals(before["level_error"])
+
+
+def test_a_promotion_does_not_narrow_the_errors_of_past_forecasts():
+    means, past = np.full((3, 8), 10.0), PastMeans(CUTOFFS + 1, PAST)
+    plain = forecast(SALES, 8, means=means, past=past)
+    means[0, 1] = 200
+    assert (forecast(SALES, 8, means=means, past=past).level_error == plain.level_error).all()
 
 
 def test_a_sheet_of_months_is_spread_over_the_weeks_of_the_sales():
     wide("sales.csv", SALES)
     wide("means.csv", [[310, 600]] * 3, periods=["Aug 2024", "Sep 2024"])
     assert run("--forecasts=means.csv", "--every=week") == 0
-    assert column("period", "B")[0] == "2024-08-05"
-    assert column("mean", "B") == [70, 70, 70, 80, 140, 140, 140, 140]
+    assert column("period", "B")[1] == "2024-08-05"  # The week before has days of July.
+    assert column("mean", "B")[1:] == [70, 70, 70, 80, 140, 140, 140, 140]
 
 
 @pytest.mark.parametrize(

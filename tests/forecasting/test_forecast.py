@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 
 from rss_jax.forecasting.forecast import PastMeans, forecast
 from rss_jax.forecasting.intervals import intervals_held
+from rss_jax.forecasting.outliers import periods_beyond_belief
 from rss_jax.forecasting.shape import LEVELS
 
 
@@ -138,3 +139,91 @@ def test_means_that_open_with_zeros_have_their_errors_all_the_same(ahead):
     assert (now.level_error > 0).all()
     np.testing.assert_allclose(later.level_error, now.level_error)
     np.testing.assert_allclose(later.sd[:, 8:], now.sd)
+
+
+def catalogue(items, periods=60, seed=0):
+    """Steady, erratic and slow items, of many sizes."""
+    rng = np.random.default_rng(seed)
+    mean = np.geomspace(0.2, 60, items)[:, None].repeat(periods, axis=1)
+    return counts(rng, mean, 2.5)
+
+
+@settings(max_examples=25)
+@given(st.sampled_from([8, 150]), st.integers(0, 149), st.integers(0, 59), st.floats(1, 7))
+def test_no_one_sale_moves_the_other_items_by_much(items, item, period, digits):
+    sales, others = catalogue(items), np.arange(items) != item % items
+    before = forecast(sales, 8, 52)
+    sales[item % items, period] += round(10**digits)
+    after = forecast(sales, 8, 52)
+    for old, new, share in ((before.mean, after.mean, 1), (before.sd, after.sd, 3)):
+        moved = abs(new - old)[others].sum() / old[others].sum()
+        assert moved < share * (0.01 if items == 150 else 0.04)
+
+
+def test_an_item_in_another_unit_does_not_decide_the_others_fit():
+    sales = catalogue(150)
+    before = forecast(sales, 8, 12).mean[:-1]
+    sales[-1] = 1e6 * np.tile([1, 1, 1, 9], 15) * np.linspace(1, 5, 60)
+    assert abs(forecast(sales, 8, 12).mean[:-1] - before).sum() < 0.02 * before.sum()
+
+
+@pytest.mark.parametrize(
+    ("sales", "doubted"),
+    [
+        ([4, 6, 99999, 5, 3], [2]),
+        ([4, 99999, 6, 88888, 5, 3], [1, 3]),
+        ([0, 0, 99999, 0], [2]),
+        ([1, 1, 72, 1, 1, 1], []),  # A case, after single units.
+        ([20, 25, 300, 18, 22, 21], []),  # A promotion.
+        ([2, 300, 1, 2, 280, 1, 2, 310, 2], []),  # A season.
+    ],
+)
+def test_only_a_sale_far_beyond_the_next_is_doubted(sales, doubted):
+    history = np.pad([sales], ((0, 20), (0, 0)), constant_values=10.0)
+    assert np.flatnonzero(periods_beyond_belief(history)).tolist() == doubted
+
+
+def test_a_silent_items_rate_decays_unless_it_was_always_slow():
+    rates = [forecast(np.array([[20.0] * 30 + [0] * gap]), 1).mean[0, 0] for gap in range(27)]
+    assert (np.diff(rates) < 0).all()
+    assert rates[1] > 15
+    assert rates[13] < 2
+    assert rates[26] < 0.1
+    slow = (np.random.default_rng(0).random((3000, 60)) < 0.05) * 1.0
+    silent = ~slow[:, -13:].any(axis=1)
+    assert forecast(slow, 1).mean[silent].mean() > 0.5 * 0.05
+
+
+def test_a_new_item_starts_from_how_others_began():
+    rng, sales = np.random.default_rng(0), np.zeros((120, 40))
+    for row, launch in zip(sales, rng.integers(5, 34, 120), strict=True):
+        row[launch], row[launch + 1 :] = 4, rng.poisson(15, 39 - launch)  # A trial, and then 15.
+    sales[0], sales[1] = np.nan, [0] * 39 + [4]
+    made = forecast(sales, 6)
+    assert 8 < made.mean[1].mean() < 15
+    assert made.mean[0].min() > 0
+    assert ((made.level_error[:2] > 0.1) & (made.level_error[:2] < 0.5)).all()
+
+
+def test_lumpy_demand_gets_its_chance_of_a_sale_and_its_sizes():
+    rng = np.random.default_rng(0)
+    sales = (rng.random((200, 104)) < 0.25) * rng.integers(80, 121, (200, 104)) * 1.0
+    made = forecast(sales, 1)
+    found = dict(zip(LEVELS, np.median(made.quantiles[:, 0], axis=0), strict=True))
+    # The true ones are 0, 104 and 118. A negative binomial's are 5, 76 and 213.
+    assert found[0.5] == 0
+    assert found[0.9] == pytest.approx(104, rel=0.15)
+    assert found[0.99] < 185
+    assert np.median(made.level_error) < 0.4
+
+
+@pytest.mark.parametrize("period", [30, 52, 59])
+@pytest.mark.parametrize("chance", [0.7, 1])
+def test_a_single_large_order_hardly_raises_the_level_or_its_error(chance, period):
+    rng = np.random.default_rng(0)
+    sales = rng.poisson(20, (100, 60)) * (rng.random((100, 60)) < chance) * 1.0
+    before = forecast(sales, 6)
+    sales[:10, period] = 400
+    after = forecast(sales, 6)
+    assert after.level_error[:10].mean() < before.level_error[:10].mean() + 0.06
+    assert after.mean[:10].sum() < 1.5 * before.mean[:10].sum()

@@ -43,9 +43,63 @@ def test_a_log_adds_up_to_its_weeks(lines):
     header = "InvoiceNo,StockCode,Description,Quantity,InvoiceDate,UnitPrice\n"
     sales, found = sold(header + "\n".join(rows), every="week")
     assert sales.periods == ["2026-01-05", "2026-01-12", "2026-01-19", "2026-01-26"]
-    assert found == {item: [max(totals[item, week], 0) for week in range(4)] for item in "AB"}
-    marked = [any(totals[item, week] < 0 for week in range(4)) for item in "AB"]
-    assert ["more returns" in sales.findings.message(k) for k in range(2)] == marked
+    for at, item in enumerate("AB"):
+        net = [totals[item, week] for week in range(4)]
+        if all(units >= 0 for name, _, units in lines if name == item):
+            assert found[item] == net
+        # A credit goes back to an earlier week or is lost, and never goes forward or adds sales.
+        gross = [
+            sum(n for i, d, n in lines if (i, d // 7) == (item, w) and n > 0) for w in range(4)
+        ]
+        assert all(0 <= sold <= most for sold, most in zip(found[item], gross, strict=True))
+        assert all(sum(found[item][week:]) >= sum(net[week:]) for week in range(4))
+        assert not sales.findings.message(at)
+
+
+@pytest.mark.parametrize(
+    ("lines", "expected"),
+    [
+        ({3: 80000, 9: -80000}, [7, 7, 7]),
+        ({3: 80000, 9: -79990}, [17, 7, 7]),  # It should have been 10.
+        ({3: 40, 10: 60, 16: -40}, [7, 67, 7]),
+        ({3: 40, 8: 40, 16: -40}, [47, 7, 7]),
+        ({3: 40, 4: 40, 16: -80}, [14, 7, 0]),  # No one line fits, so the weeks are matched.
+        ({3: 80000, 22: -80000}, [7, 7, 7]),  # The last week is unfinished.
+        ({3: -40, 16: 40}, [0, 7, 47]),
+    ],
+)
+def test_a_credit_is_taken_off_the_sale_that_it_reverses(lines, expected):
+    more = "".join(f"A,{MONDAY + timedelta(day)},{units}\n" for day, units in lines.items())
+    sales, found = sold(daily(range(21)) + more, every="week")
+    assert found["A"] == expected
+    assert not sales.findings.message(0)
+
+
+def test_a_table_of_periods_has_its_credits_matched_too():
+    assert sold("item,1,2,3,4\nA,5,9005,-8996,4")[1] == {"A": [5, 9, 0, 4]}
+
+
+@pytest.mark.parametrize("slip", [9400563, 5012345678900])
+def test_a_line_beyond_belief_is_left_out_and_named(slip):
+    sales, found = sold(daily(range(21)) + f"A,2026-01-14,{slip}", every="week")
+    assert found["A"] == [7, 7, 7]
+    assert f"{slip:,} for 'A' on 2026-01-14 (row 23 of sales.csv)" in sales.findings.message(0)
+
+
+@pytest.mark.parametrize(
+    ("free", "flags", "expected"),
+    [
+        ([50, -30], {}, [7, 7]),
+        ([50, 30], {}, [57, 37]),
+        ([50, -3], {"column": "ignore=Price"}, [54, 7]),
+    ],
+)
+def test_lines_at_no_price_are_corrections_if_they_go_both_ways(free, flags, expected):
+    log = daily(range(14)).replace("qty", "qty,Price").replace(",1\n", ",1,2.5\n")
+    log += f"A,2026-01-06,{free[0]},0\nA,2026-01-13,{free[1]},0"
+    sales, found = sold(log, every="week", **flags)
+    assert found["A"] == expected
+    assert any("corrections" in note for note in sales.findings.notes) == (expected == [7, 7])
 
 
 @pytest.mark.parametrize(

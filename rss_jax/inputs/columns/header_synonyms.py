@@ -505,6 +505,7 @@ SALES_RULES = (
     Rule("status", "status, kind document, kind created, kind order", "order document billed name"),
     Rule("status", "kind", "billed sold"),
     Rule("ended", "cancelled, deleted", "flag order document date"),
+    Rule("price", "price", "unit per sold retail net order document currency"),
 )
 
 TEXT_MEANINGS = ("unit", "purchase_unit", "lead_time_unit", "status", "type", "location")

@@ -56,7 +56,10 @@ class ForecastTable:
         return self.horizon.plan
 
 
-def read_forecast(table: Table, reading: Reading, findings: Findings) -> ForecastTable:
+def read_forecast(
+    table: Table, reading: Reading, findings: Findings, in_part: bool = False
+) -> ForecastTable:
+    """A forecast that is given only `in_part` may skip periods, or leave a sheet's cells empty."""
     findings.notes += table.notes
     table = reshaped(table, findings.notes)
     model = table.find(header_synonyms.MODEL)
@@ -72,14 +75,16 @@ def read_forecast(table: Table, reading: Reading, findings: Findings) -> Forecas
     terms = _term_columns(table, layout, reading)
     read, units = amounts(table, terms, reading.decimal, [*layout.periods, *layout.values.columns])
     if layout.periods:
-        rows, periods, cells = _unpivoted(table, layout, read, items, findings)
+        rows, periods, cells = _unpivoted(table, layout, read, items, in_part, findings)
         mark_sums(table, layout, read, items, findings)
         read[WIDE] = cells
     else:
         assert layout.period is not None
         rows, periods = np.arange(len(table)), period_labels(table, layout.period, layout.year)
     paths = None if layout.sample is None else table.labels(layout.sample).codes[rows]
-    plan = schedule(table, keys.ids, rows, items[rows], periods, paths, reading, findings)
+    plan = schedule(
+        table, keys.ids, rows, items[rows], periods, paths, reading, findings, in_part=in_part
+    )
     findings.notes.append(
         f"Read {table.name}: {plan.description}. Columns: {layout.describe(table)}."
     )
@@ -204,13 +209,28 @@ def period_labels(table: Table, period: int, year: int | None) -> Labels:
 
 
 def _unpivoted(
-    table: Table, layout: Layout, read: dict[int, Numbers], items: np.ndarray, findings: Findings
+    table: Table,
+    layout: Layout,
+    read: dict[int, Numbers],
+    items: np.ndarray,
+    in_part: bool,
+    findings: Findings,
 ) -> tuple[np.ndarray, Labels, Numbers]:
     """A wide table's cells with their rows and periods. An empty end shortens the horizon."""
     texts = [table.headers[column] for column in layout.periods]
     parts = zip(*(read[column] for column in layout.periods), strict=True)
     grid = Numbers(*(np.stack(part, axis=1) for part in parts))
     filled = np.isfinite(grid.values) | grid.bad | grid.dash
+    rows, periods = np.nonzero(
+        filled if in_part else _planned(table, texts, filled, items, findings)
+    )
+    return rows, Labels(periods, texts), Numbers(*(part[rows, periods] for part in grid))
+
+
+def _planned(
+    table: Table, texts: list[str], filled: np.ndarray, items: np.ndarray, findings: Findings
+) -> np.ndarray:
+    """By row and period, the cells from the sheet's first figure to the row's last."""
     begun = np.logical_or.accumulate(filled.any(axis=0))
     ended = ~np.logical_or.accumulate(filled[:, ::-1], axis=1)[:, ::-1]
     findings.fail(items, ended[:, 0], lambda row: f"{table.place(row)} has no forecast.")
@@ -223,8 +243,7 @@ def _unpivoted(
             f"Empty cells at the end of {counted(len(short), 'row')} shorten the horizon. "
             "If they mean no demand, write 0."
         )
-    rows, periods = np.nonzero(begun & ~ended)
-    return rows, Labels(periods, texts), Numbers(*(part[rows, periods] for part in grid))
+    return begun & ~ended
 
 
 def _checked(

@@ -47,7 +47,7 @@ class Part(NamedTuple):
 def demands(forecast: ForecastTable, distribution: str | None, findings: Findings) -> list[Part]:
     """The demand of every item that has not failed."""
     plan, parts = forecast.schedule, []
-    sound = np.flatnonzero(findings.sound(len(plan.starts)))
+    sound = np.flatnonzero(findings.sound(len(plan.starts)) & (plan.horizons > 0))
     shapes = np.stack([plan.horizons[sound], plan.paths[sound]], axis=1)
     for horizon, paths in np.unique(shapes, axis=0):
         items = sound[(shapes == (horizon, paths)).all(axis=1)]

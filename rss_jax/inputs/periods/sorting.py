@@ -53,10 +53,12 @@ def schedule(
     reading: Reading,
     findings: Findings,
     of_sales: bool = False,
+    in_part: bool = False,
 ) -> Schedule:
     """The arrays have each cell's table row, item, period and, if there are any, sample path.
 
     In a table `of_sales`, an item may start late, and may skip a period that another item has.
+    A forecast that is given only `in_part` may skip any period, or have none for an item.
     """
     if not len(rows):
         raise InputError(f"{table.name} has no numbers under its periods")
@@ -92,10 +94,11 @@ def schedule(
     pace = spacing(plan.step) if line.dated and steps.any() else ""
     checks = _Checks(table, plan, of_sales, findings)
     checks.fail_repeats(slots, None if paths is None else paths[cells])
-    checks.fail_uneven_steps(steps, working, pace)
+    if not in_part:
+        checks.fail_uneven_steps(steps, working, pace)
+        checks.fail_horizons(reading.first_period)
     checks.fail_unequal_samples(opens)
-    checks.fail_horizons(reading.first_period)
-    if not of_sales:
+    if not of_sales and not in_part:
         _remark_late_starts(plan, positions, ids, findings)
     return replace(plan, description=_description(plan, positions, pace))
 

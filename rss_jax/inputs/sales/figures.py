@@ -1,14 +1,17 @@
 """The figures in a table of sales, whatever its layout, each with its item and its date."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from rss_jax.common.errors import InputError
+from rss_jax.common.wording import figure
 from rss_jax.files import limits
 from rss_jax.files.numbers import Numbers, numbers
 from rss_jax.files.table import Labels, Table
+from rss_jax.forecasting.outliers import beyond_belief
 from rss_jax.inputs.columns.headers import Trust
 from rss_jax.inputs.columns.item_keys import Keys, identify
 from rss_jax.inputs.columns.term_columns import note_unused
@@ -19,7 +22,12 @@ from rss_jax.inputs.forecast.layouts import Layout, recognise
 from rss_jax.inputs.forecast.other_rows import without_totals
 from rss_jax.inputs.options import Reading
 from rss_jax.inputs.sales.columns import as_long, has_periods_across
-from rss_jax.inputs.sales.line_kinds import by_status, sales_of_a_ledger, without_cancelled
+from rss_jax.inputs.sales.line_kinds import (
+    by_status,
+    sales_of_a_ledger,
+    stock_corrections,
+    without_cancelled,
+)
 
 
 class Figures(NamedTuple):
@@ -37,12 +45,14 @@ class Figures(NamedTuple):
 class ByPeriod(NamedTuple):
     """`values` and the table's `rows` by item and period, and the `days` in a period if known.
 
-    A log that `starts_short` may lack the first days of its first period.
+    A log that `starts_short` may lack the first days of its first period. `doubted` is true in a
+    period whose only sale was left out as beyond belief.
     """
 
     periods: list[str]
     values: np.ndarray
     rows: np.ndarray
+    doubted: np.ndarray
     days: float | None = None
     starts_short: bool = False
 
@@ -50,7 +60,7 @@ class ByPeriod(NamedTuple):
     def empty(cls, table: Table, items: int, periods: list[str], value: float) -> "ByPeriod":
         limits.require_cells(table.name, items * len(periods))
         shape = items, len(periods)
-        return cls(periods, np.full(shape, value, float), np.full(shape, -1))
+        return cls(periods, np.full(shape, value, float), np.full(shape, -1), np.zeros(shape, bool))
 
 
 def read_figures(table: Table, reading: Reading, flags: bool, findings: Findings) -> Figures:
@@ -98,7 +108,11 @@ def read_figures(table: Table, reading: Reading, flags: bool, findings: Findings
         values = by_status(table, column, values, findings.notes)
     for column in cancelled:
         values = without_cancelled(table, column, values, findings.notes)
-    note_unused(table, [*layout.columns, *returned, *statuses, *cancelled], findings.notes)
+    used = [*layout.columns, *returned, *statuses, *cancelled]
+    for price in understood.read("price")[:1] if reading.every else ():
+        if (corrections := stock_corrections(table, price.at, values, findings.notes)).any():
+            values, used = np.where(corrections, 0, values), [*used, price.at]
+    note_unused(table, used, findings.notes)
     return Figures(table, layout, keys, rows, items, labels, values)
 
 
@@ -107,3 +121,15 @@ def sound_items(table: Table, count: int, findings: Findings) -> np.ndarray:
     if not (sound := findings.sound(count)).any():
         raise InputError(f"no item of {table.name} can be used. {findings.failures[0]}")
     return sound
+
+
+def slips(
+    items: np.ndarray, values: np.ndarray, where: Callable[[int], str], findings: Findings
+) -> np.ndarray:
+    """Which of these sales are beyond belief. Each is named on its item, by `where` it stands."""
+    doubted = beyond_belief(items, values)
+    for at in np.flatnonzero(doubted).tolist():
+        text = f"A sale of {figure(values[at])} {where(at)} is far beyond belief, and is left out."
+        findings.remark(int(items[at]), text)
+        findings.notes.append(text)
+    return doubted

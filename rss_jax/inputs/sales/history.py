@@ -19,10 +19,12 @@ from rss_jax.inputs.periods.following import following
 from rss_jax.inputs.periods.lengths import DAYS, period_length
 from rss_jax.inputs.periods.sorting import schedule
 from rss_jax.inputs.periods.timeline import spacing, timeline
-from rss_jax.inputs.sales.figures import ByPeriod, Figures, read_figures, sound_items
+from rss_jax.inputs.sales.credits import without_credits
+from rss_jax.inputs.sales.figures import ByPeriod, Figures, read_figures, slips, sound_items
 from rss_jax.inputs.sales.log import summed
 
 UNKNOWN, EARLIER = -1, -2
+FURTHEST_AHEAD = 400  # The periods after the sales among which another table's dates are sought.
 ENDS_EARLY = (
     "Its rows end early, and it is taken to have ended. If it only had no sales, give "
     "--every with the length of a period."
@@ -34,8 +36,8 @@ _SEASONS = {"weekly": 52, "monthly": 12, "quarterly": 4}
 class Sales:
     """`values` and the table's `rows` are by item and period: NaN and -1 where there is none.
 
-    They are `summed` if they come from a log of lines, whose periods we have labelled. `days` and
-    `starts_short` are as in `ByPeriod`.
+    They are `summed` if they come from a log of lines, whose periods we have labelled. `doubted`,
+    `days` and `starts_short` are as in `ByPeriod`.
     """
 
     table: Table
@@ -44,6 +46,7 @@ class Sales:
     periods: list[str]
     values: np.ndarray
     rows: np.ndarray
+    doubted: np.ndarray
     days: float | None
     starts_short: bool
     reading: Reading
@@ -113,21 +116,40 @@ def read_sales(table: Table, reading: Reading, flags: bool = False) -> Sales:
     sold = None if reading.every is None else summed(figures, reading, flags, findings)
     if is_log := sold is not None:
         layout = replace(layout, terms={})  # A price on a line is that of the sale.
-    periods, values, rows, days, short = sold or _by_period(figures, reading, flags, findings)
+    sold = sold or _by_period(figures, reading, flags, findings)
+    if not flags:
+        sold = _believed(sold, table, keys, findings)
+    sound = sound_items(table, len(keys.ids), findings)
+    sold = sold._replace(values=np.where(sound[:, None], sold.values, np.nan))
+    return Sales(table, layout, keys, *sold, reading, findings, is_log)
 
-    owner = np.repeat(np.arange(len(keys.ids)), len(periods))
-    findings.repair(owner, (values < 0).ravel(), "more returns than sales, read as no sales")
+
+def _believed(sold: ByPeriod, table: Table, keys: Keys, findings: Findings) -> ByPeriod:
+    """Without the periods that net to less than nothing, or to far too much."""
+    items, periods = np.divmod(np.arange(sold.values.size), len(sold.periods))
+    values, rows = without_credits(items, periods, sold.values.ravel()).round(9), sold.rows.ravel()
+    if unmatched := int((values < 0).sum()):
+        findings.notes.append(
+            f"Read as no sales: {counted(unmatched, 'period')} with more returns than any earlier "
+            "sale of the item."
+        )
     findings.fail(
-        owner,
-        (values > limits.DEMAND).ravel(),
+        items,
+        values > limits.DEMAND,
         lambda cell: (
-            f"{table.place(rows.flat[cell])}: period {periods[cell % len(periods)]} is over the "
+            f"{table.place(rows[cell])}: period {sold.periods[periods[cell]]} is over the "
             f"limit of {limits.DEMAND:,.0f} a period."
         ),
     )
-    sound = sound_items(table, len(keys.ids), findings)
-    values = np.where(sound[:, None], np.maximum(values, 0), np.nan)
-    return Sales(table, layout, keys, periods, values, rows, days, short, reading, findings, is_log)
+
+    def where(cell: int) -> str:
+        item, period = keys.ids[items[cell]], sold.periods[periods[cell]]
+        return f"for {item!r} in period {period} ({table.place(rows[cell])})"
+
+    values = np.maximum(values, 0) * findings.sound(len(keys.ids))[items]
+    doubted = slips(items, values, where, findings).reshape(sold.values.shape)
+    values = np.where(doubted, 0, values.reshape(doubted.shape))
+    return sold._replace(values=values, doubted=sold.doubted | doubted)
 
 
 def up_to_last_figure(sales: Sales) -> Sales:
@@ -137,9 +159,8 @@ def up_to_last_figure(sales: Sales) -> Sales:
     if (end := filled[-1] + 1) < len(sales.periods):
         empty = counted(len(sales.periods) - end, "empty period")
         sales.findings.notes.append(f"Left out {empty} after {sales.periods[end - 1]}.")
-    return replace(
-        sales, periods=sales.periods[:end], values=sales.values[:, :end], rows=sales.rows[:, :end]
-    )
+    kept = {name: getattr(sales, name)[:, :end] for name in ("values", "rows", "doubted")}
+    return replace(sales, periods=sales.periods[:end], **kept)
 
 
 def _by_period(figures: Figures, reading: Reading, flags: bool, findings: Findings) -> ByPeriod:

@@ -1,14 +1,17 @@
-"""The lines of a log that are no plain sale: returns, cancellations and movements of stock."""
+"""The lines of a log that are no plain sale: returns, cancellations and changes of stock."""
 
 import re
 
 import numpy as np
 
 from rss_jax.common.wording import counted, quoted
+from rss_jax.files.numbers import numbers
 from rss_jax.files.table import Table
 from rss_jax.files.text import plain
 from rss_jax.inputs.columns import header_synonyms
 from rss_jax.inputs.columns.headers import kind_of
+
+_WRITE_OFFS = 0.2  # The share of lines at no price that, if negative, shows them to be corrections.
 
 
 def sales_of_a_ledger(
@@ -47,6 +50,24 @@ def without_cancelled(
         lines = counted(cancelled.sum(), "line")
         notes.append(f"{lines} with {table.headers[column]!r} set: left out.")
     return np.where(cancelled, 0, values)
+
+
+def stock_corrections(
+    table: Table, column: int, values: np.ndarray, notes: list[str]
+) -> np.ndarray:
+    """Which lines have a price of 0 in this column, if those correct the stock.
+
+    Goods that are given away are demand, and are seldom returned. Corrections go both ways.
+    """
+    free = (numbers(table, [column], ".")[column].values == 0) & (abs(values) > 0)
+    if not 0 < free.mean() < 0.5 or (values[free] < 0).mean() < _WRITE_OFFS:
+        return np.zeros(len(values), bool)
+    header = table.headers[column]
+    notes.append(
+        f"Left out {counted(free.sum(), 'line')} with {header!r} 0 as corrections of stock, such "
+        f"as {table.place(int(free.argmax()))}. To count them, give --column 'ignore={header}'."
+    )
+    return free
 
 
 def _kinds(table: Table, column: int) -> np.ndarray:

@@ -14,7 +14,8 @@ from rss_jax.inputs.options import Reading
 from rss_jax.inputs.periods.dates import readings
 from rss_jax.inputs.periods.lengths import DAYS
 from rss_jax.inputs.periods.timeline import timeline
-from rss_jax.inputs.sales.figures import ByPeriod, Figures, sound_items
+from rss_jax.inputs.sales.credits import without_credits
+from rss_jax.inputs.sales.figures import ByPeriod, Figures, slips, sound_items
 
 _TIME = re.compile(r"(?:,? +|(?<=\d)T)\d\d?:\d\d.*$")
 _EPOCH = date(1970, 1, 1).toordinal()
@@ -34,11 +35,24 @@ def summed(figures: Figures, reading: Reading, flags: bool, findings: Findings) 
         return None
     kept = sound_items(table, len(figures.keys.ids), findings)[figures.items]
     days, items, values = days[kept].astype(np.int64), figures.items[kept], figures.values[kept]
+    rows, returns = figures.rows[kept], int((values < 0).sum())
     distinct = np.unique(days)
     _require_fine_enough(table.name, distinct, every)
     if not every == _own_period(distinct) == "week":
         reading.refuse(["period_dates"], f"{table.name} is summed to {every}s by its own dates")
     starts = _period_starts(distinct, every)
+    numbered, doubted = np.searchsorted(starts, days, "right") - 1, np.zeros(len(days), bool)
+    if not flags:
+
+        def where(line: int) -> str:
+            item, day = figures.keys.ids[items[line]], date.fromordinal(days[line])
+            return f"for {item!r} on {day} ({table.place(rows[line])})"
+
+        # A line of the credit's own period comes first, since small lines are often of one size.
+        values = without_credits(items * np.int64(len(starts)) + numbered, days, values)
+        values = without_credits(items, days, values)
+        doubted = slips(items, values, where, findings)
+        values[doubted] = 0
     if not flags and _is_unfinished(figures, distinct, starts, every):
         starts = starts[:-1]
         if len(starts) < 2:
@@ -50,19 +64,20 @@ def summed(figures: Figures, reading: Reading, flags: bool, findings: Findings) 
     periods = [_label(start, every) for start in starts[:-1].tolist()]
     sold = ByPeriod.empty(table, len(figures.keys.ids), periods, np.nan if flags else 0)
     inside = days < starts[-1]
-    cells = items[inside], np.searchsorted(starts, days[inside], "right") - 1
+    cells = items[inside], numbered[inside]
     (np.fmin if flags else np.add).at(sold.values, cells, values[inside])
-    sold.rows[cells] = figures.rows[kept][inside]
+    sold.rows[cells] = rows[inside]
+    np.logical_or.at(sold.doubted, cells, doubted[inside])
+    sold.doubted[sold.values > 0] = False
     unknown = np.isnan(values[inside])  # So that a message about the period names the empty cell.
-    sold.rows[cells[0][unknown], cells[1][unknown]] = figures.rows[kept][inside][unknown]
+    sold.rows[cells[0][unknown], cells[1][unknown]] = rows[inside][unknown]
     if not flags and not figures.layout.periods:
         findings.repair(cells[0], unknown, "empty cell, so sales unknown")
 
-    returns = int((values < 0).sum())
     findings.notes.append(
         f"Read {table.name}: {counted(len(figures.keys.ids), 'item')}, summed to "
         f"{counted(len(periods), every)} from {periods[0]} to {periods[-1]}"
-        + (f", with {counted(returns, 'return')} taken off in its own {every}." if returns else ".")
+        + (f", with {counted(returns, 'return')} taken off." if returns else ".")
     )
     if short := not flags and _has_trading_days(distinct, starts[0], distinct[0], every):
         first = date.fromordinal(distinct[0])

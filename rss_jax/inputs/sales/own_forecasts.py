@@ -18,10 +18,10 @@ from rss_jax.inputs.forecast.distributions import Part, demands
 from rss_jax.inputs.forecast.level_error import from_paths, level_errors
 from rss_jax.inputs.forecast.replanning import replanned
 from rss_jax.inputs.options import Reading
-from rss_jax.inputs.periods.lengths import own_days
+from rss_jax.inputs.periods.lengths import is_whole_month, own_days
 from rss_jax.inputs.periods.locating import by_pandas
 from rss_jax.inputs.periods.timeline import timeline
-from rss_jax.inputs.sales.history import EARLIER, UNKNOWN, Sales
+from rss_jax.inputs.sales.history import EARLIER, FURTHEST_AHEAD, UNKNOWN, Sales
 from rss_jax.inputs.sales.own_items import OwnItems
 from rss_jax.inputs.sales.vintages import Vintage, Vintages
 from rss_jax.model.demand.parametric import Poisson
@@ -36,8 +36,6 @@ OF_FORECASTS = (
     "distribution",
 )
 """The reading options that describe `--forecasts`, and not the sales."""
-
-_LATEST_START = 400  # In periods after the sales.
 
 
 def read_own_forecasts(
@@ -101,7 +99,7 @@ class _Reader:
         self.sales, self.coming, self.today = sales, coming, len(sales.periods)
         self.items = OwnItems(sales)
         self.vintages: list[Vintage] = []
-        self._later = sales.following(_LATEST_START)
+        self._later = sales.following(FURTHEST_AHEAD)
         self._dates: dict[tuple[tuple[str, ...], bool], np.ndarray] = {}
         self._taken: set[tuple[int, int]] = set()
         self._unused: list[tuple[int, str]] = []
@@ -197,7 +195,9 @@ class _Reader:
         try:
             # From the last period on, since this table may label a month by an earlier day.
             first = sales.periods[-1]
-            read = read_forecast(table, replace(reading, first_period=first), findings)
+            read = read_forecast(
+                table, replace(reading, first_period=first), findings, in_part=True
+            )
         except InputError as error:
             if not str(error).startswith("--first-period"):
                 raise
@@ -222,8 +222,15 @@ class _Reader:
         )
 
     def _has_other_periods(self, read: ForecastTable) -> bool:
-        dated = self.sales.has_our_labels and read.schedule.line.kind == "dates"
-        return dated and own_days(read.schedule, None) not in (None, self.sales.days)
+        """Two of our periods with a gap between, or more at uneven steps, are not longer ones."""
+        plan, ours = read.schedule, self.sales.days
+        if not self.sales.has_our_labels or plan.line.kind != "dates" or ours is None:
+            return False
+        steps = np.diff(np.unique(plan.line.clock[plan.periods])) / ours
+        on_ours = is_whole_month(plan.label(0)) == (ours > 28) and (steps > 0.9).all()
+        on_ours &= (abs(steps - steps.round()) < 0.1).all()
+        scattered = on_ours and (len(steps) < 2 or np.ptp(steps) > 0.5)
+        return not scattered and own_days(plan, None) not in (None, ours)
 
     def _replanned(
         self, table: Table, read: ForecastTable, reading: Reading, findings: Findings
@@ -264,18 +271,14 @@ class _Reader:
         items = self.items.places(read.keys, table.name, may_add=made >= self.today)
         errors = level_errors(read, findings)
         for part in parts:
-            self._require_our_periods(read, part, dates[part.cells], findings)
+            self._require_our_periods(read, part, dates[part.cells], made >= self.today, findings)
         sound = findings.sound(len(items)) & (items >= 0)
         for part in parts:
-            starts = dates[part.cells[:, 0]]
-            for start in np.unique(starts[sound[part.items]]).tolist():
-                own, _, demand = part.of(np.flatnonzero(sound[part.items] & (starts == start)))
+            if len(chosen := np.flatnonzero(sound[part.items])):
+                own, cells, demand = part.of(chosen)
                 bare = np.isnan(errors[own]) & isinstance(demand, Poisson) & self._may_be_bare
-                mean = demand.moments()[0]
-                vintage = Vintage(made, start, items[own], mean, demand, errors[own], bare)
-                if made >= self.today > start:  # Its fit to the past was no forecast.
-                    vintage = vintage.over(self.today, max(vintage.end - self.today, 1))
-                self.vintages.append(vintage)
+                means = dates[cells], demand.moments()[0]
+                self.vintages.append(Vintage(made, items[own], *means, demand, errors[own], bare))
         ours = self.sales.findings
         for item, cause in findings.failures.items():
             if items[item] >= 0 and self.coming and made < self.today:
@@ -287,11 +290,15 @@ class _Reader:
                 ours.repairs.setdefault(int(items[item]), Counter()).update(repairs)
 
     def _require_our_periods(
-        self, read: ForecastTable, part: Part, dates: np.ndarray, findings: Findings
+        self, read: ForecastTable, part: Part, dates: np.ndarray, coming: bool, findings: Findings
     ) -> None:
+        """A `coming` forecast may skip some. None may have two figures for one of ours."""
         plan, cells = read.schedule, part.cells.ravel()
-        expected = dates[:, :1] + np.arange(dates.shape[1])
-        odd = (dates[:, :1] < 0) | (dates != expected) & (expected < self.today + len(self._later))
+        before = np.maximum.accumulate(
+            np.pad(dates[:, :-1], ((0, 0), (1, 0)), constant_values=-1), 1
+        )
+        odd = dates <= before if coming else dates != dates[:, :1] + np.arange(dates.shape[1])
+        odd = (dates[:, :1] < 0) | odd & (before + 1 < self.today + len(self._later))
         findings.fail(
             plan.items[cells],
             odd.ravel(),

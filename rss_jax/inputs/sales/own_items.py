@@ -57,6 +57,7 @@ class OwnItems:
             keys=replace(sales.keys, parts=parts, ids=ids),
             values=np.pad(sales.values, more, constant_values=np.nan),
             rows=np.pad(sales.rows, more, constant_values=-1),
+            doubted=np.pad(sales.doubted, more),
         )
 
     def _matched(self, keys: Keys, name: str) -> np.ndarray:

@@ -16,7 +16,6 @@ from rss_jax.inputs.catalogue import Catalogue, build_catalogue
 from rss_jax.inputs.caveats import ItemPlans, mark_plans
 from rss_jax.inputs.columns.item_keys import identify
 from rss_jax.inputs.sales.history import Sales
-from rss_jax.inputs.sales.vintages import Vintages
 from rss_jax.inputs.suppliers.names import supplier_columns
 from rss_jax.model.batch import Batch
 from rss_jax.model.demand.parametric import Poisson
@@ -73,18 +72,6 @@ def replayed(
         )
     findings.note_repairs()
     return Replayed(sales, start, replace(catalogue, findings=findings))
-
-
-def require_forecasts(plan: Replayed, own: Vintages) -> None:
-    """Fail the items that have no forecast yet in their first replayed period."""
-    sales, start, _ = plan
-    known = ~np.isnan(sales.values[:, start:])
-    first = start + known.argmax(axis=1)
-    for date in np.unique(first).tolist():
-        lacking = known.any(axis=1) & (first == date) & ~own.cover(date)
-        cause = f"{own.name} has no forecast of it from before {sales.periods[date]}."
-        for item in np.flatnonzero(lacking).tolist():
-            sales.findings.failures.setdefault(item, cause)
 
 
 def mark_replay(

@@ -13,38 +13,36 @@ _MEASURED_AHEAD = 13  # No error is measured further ahead than so many periods.
 
 
 class Vintage(NamedTuple):
-    """Forecasts of some items, made before period `made` of the sales, from period `start` on.
+    """Forecasts of some items, made before period `made` of the sales.
 
-    They are `bare` if the table gives only their `mean`. A `level_error` that it lacks is NaN.
+    `dates` has the period of each `mean`. A past forecast's run on from `made`, while a coming
+    one's may have gaps. It is `bare` if the table gives only means. A `level_error` that it lacks
+    is NaN.
     """
 
     made: int
-    start: int
     items: np.ndarray
+    dates: np.ndarray
     mean: np.ndarray
     demand: Demand
     level_error: np.ndarray
     bare: np.ndarray
 
-    @property
-    def end(self) -> int:
-        return self.start + self.mean.shape[1]
-
     def of(self, chosen: np.ndarray) -> "Vintage":
         """Only the items that are chosen."""
         return self._replace(
             items=self.items[chosen],
+            dates=self.dates[chosen],
             mean=self.mean[chosen],
             demand=self.demand.rearranged(itemgetter(chosen)),
             level_error=self.level_error[chosen],
             bare=self.bare[chosen],
         )
 
-    def over(self, first: int, periods: int) -> "Vintage":
-        """For these periods. Its last stands for all that follow, and its first for any before."""
-        ahead = np.clip(first - self.start + np.arange(periods), 0, self.mean.shape[1] - 1)
-        demand = self.demand.rearranged(lambda array: array[:, ahead])
-        return self._replace(start=first, mean=self.mean[:, ahead], demand=demand)
+    def repeated(self, first: int, periods: int) -> Demand:
+        """A past forecast's demand in these periods. Its last stands for all that follow."""
+        ahead = np.clip(first - self.made + np.arange(periods), 0, self.mean.shape[1] - 1)
+        return self.demand.rearranged(lambda array: array[:, ahead])
 
 
 class Vintages:
@@ -69,14 +67,22 @@ class Vintages:
             covered[vintage.items] |= vintage.made <= date
         return covered
 
+    def means(self, first: int, periods: int, date: float = np.inf) -> np.ndarray:
+        """By item and period from the `first`: its latest mean as of this date, or NaN."""
+        means = np.full((self.count, periods), np.nan)
+        for each in self.latest(date):
+            rows, cells = np.nonzero((each.dates >= first) & (each.dates < first + periods))
+            means[each.items[rows], each.dates[rows, cells] - first] = each.mean[rows, cells]
+        return means
+
     def past(self, date: int) -> PastMeans | None:
         """The means whose first period is before this date, and so has been seen."""
-        if not (earlier := [each for each in self._all if each.start < date]):
+        if not (earlier := [each for each in self._all if each.made < date]):
             return None
-        dates = np.unique([each.start for each in earlier])
+        dates = np.unique([each.made for each in earlier])
         ahead = min(max(each.mean.shape[1] for each in earlier), _MEASURED_AHEAD)
         means = np.full((self.count, len(dates), ahead), np.nan)
         for each in earlier:
             near = each.mean[:, :ahead]
-            means[each.items, dates.searchsorted(each.start), : near.shape[1]] = near
+            means[each.items, dates.searchsorted(each.made), : near.shape[1]] = near
         return PastMeans(dates, means)

@@ -1,0 +1,1 @@
+"""Capital against service on a wholesaler's raw log, beside the textbook rule."""
