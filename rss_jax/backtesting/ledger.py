@@ -21,6 +21,8 @@ class Ledger:
         self.level = terms.initial_stock.copy()  # less the backlog
         self.due = np.pad(terms.open_orders, ((0, 0), (0, horizon)))
         self.calendar = _continued(terms, horizon)
+        first = replace(terms, can_review=terms.can_review & self.on_sale).first_reachable
+        self.reachable = np.arange(periods) >= first[:, None]
         self.next_review = np.zeros(items, np.int64)
         self.begun, self.failed = np.zeros((2, items), bool)
         self.review = np.zeros((items, periods), bool)
@@ -74,14 +76,15 @@ class Ledger:
     def service_debt(self, date: int, steps: np.ndarray) -> float:
         """The fill rate promised less that delivered, over all items, times the periods so far.
 
-        Items are weighted by their demand in the user's unit, of which they count `steps`.
+        Items are weighted by their demand in the user's unit, of which they count `steps`. Each is
+        counted from when its first order could arrive, and the periods from the earliest of those.
         """
-        under = self.terms.has_target & ~self.failed
+        counted = self.reachable[:, :date] & (self.terms.has_target & ~self.failed)[:, None]
         wanted, unmet = (
-            (x[:, :date].sum(axis=1) * steps)[under] for x in (self.wanted, self.unmet)
+            x[:, :date].sum(axis=1, where=counted) * steps for x in (self.wanted, self.unmet)
         )
-        allowed = (1 - self.terms.fill_rate[under]) @ wanted
-        return (unmet.sum() - allowed) * date / wanted.sum() if wanted.any() else 0
+        excess = unmet.sum() - np.nan_to_num(1 - self.terms.fill_rate) @ wanted
+        return excess * counted.any(axis=0).sum() / wanted.sum() if wanted.any() else 0
 
     def replay(self, shared_cost: np.ndarray | float) -> Replay:
         """What it all cost. An order also pays `shared_cost`, its part of its supplier's."""

@@ -16,7 +16,7 @@ from rss_jax.backtesting.suppliers import Sourcing
 from rss_jax.engine.shapes import reusing_shapes
 from rss_jax.model.batch import Batch
 from rss_jax.model.demand.base import Demand
-from rss_jax.solver.steering import aim, target_for
+from rss_jax.solver.steering import aim
 
 ForecastGroup = tuple[np.ndarray, Demand, np.ndarray]
 
@@ -75,8 +75,7 @@ def _due(
 
 
 def _steered(due: Due, service_debt: float) -> Due:
-    targets = target_for(due.ahead, aim(due.ahead.fill_rate, service_debt))
-    return Due(due.items, replace(due.ahead, fill_rate=targets))
+    return Due(due.items, replace(due.ahead, fill_rate=aim(due.ahead, service_debt)))
 
 
 class _Planner(NamedTuple):
@@ -88,8 +87,8 @@ class _Planner(NamedTuple):
 
     def decide(self, rule: str, date: int, due: list[Due], service_debt: float) -> list[Decision]:
         settings, sourcing = self.settings, self.sourcing
-        if rule in PLANNED:
-            due = [_steered(each, service_debt if settings.steer else 0) for each in due]
+        if rule in PLANNED and settings.steer:
+            due = [_steered(each, service_debt) for each in due]
         if sourcing and rule == "rss":
             return sourcing.together(due, settings.method)
         if rule == "interval":

@@ -17,7 +17,7 @@ from rss_jax.inputs.terms import PER_UNIT, QUANTITIES
 from rss_jax.model.batch import Batch
 from rss_jax.model.demand.parametric import Poisson
 from rss_jax.model.problem import Problem
-from rss_jax.solver.steering import aim, target_for
+from rss_jax.solver.steering import aim
 
 _STOCKS = ("initial_stock", "open_orders")
 
@@ -66,19 +66,15 @@ def posed(
 def _steered(part: Part, problem: Problem, debt: np.ndarray, findings: Findings) -> Problem:
     """An item whose debt is NaN keeps its target."""
     batch = Batch.of(problem)
-    rates = aim(batch.fill_rate, debt)
+    rates = aim(batch, debt)
     if np.isnan(rates).all():
         return problem
-    targets = target_for(batch, rates)
     findings.mark(
         part.items,
-        abs(targets - batch.fill_rate) > 5e-4,
-        lambda at: (
-            f"For its service_debt, it aims at {rates[at]:.1%} once an order can arrive, which is "
-            f"{targets[at]:.1%} in all."
-        ),
+        abs(rates - batch.fill_rate) > 5e-4,
+        lambda at: f"For its service_debt, it aims at {rates[at]:.1%}.",
     )
-    return replace(problem, fill_rate=targets)
+    return replace(problem, fill_rate=rates)
 
 
 def _quantities(

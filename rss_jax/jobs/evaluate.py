@@ -29,7 +29,7 @@ def with_policies(catalogue: Catalogue, rule: Present) -> Catalogue:
 def compared(catalogue: Catalogue, rule: Present, solved: Solved) -> pa.Table:
     """A row an item. `saving` is empty unless both policies could be costed."""
     present = {name: np.full(len(catalogue), np.nan) for name in _FIGURES}
-    target, posed = np.full(len(catalogue), np.nan), np.zeros(len(catalogue), bool)
+    misses, posed = np.zeros((2, len(catalogue)), bool)
     from_end = -solved.paid_ahead
     for group in catalogue.groups:
         problem, policy = rule.problem(group), rule.policy(group)
@@ -42,7 +42,8 @@ def compared(catalogue: Catalogue, rule: Present, solved: Solved) -> pa.Table:
         from_end[group.items] += paid_ahead(batch, evaluation)
         rules = checked_rules(problem, policy)
         present["order_now"][group.items] = lots.order_now(batch, *rules)
-        target[group.items], posed[group.items] = batch.fill_rate, True
+        misses[group.items] = evaluation.reachable_fill_rate < batch.fill_rate - _ROUNDING
+        posed[group.items] = True
 
     cost = present["expected_cost"]
     saving = cost - solved.summary["expected_cost"].to_numpy()
@@ -53,7 +54,7 @@ def compared(catalogue: Catalogue, rule: Present, solved: Solved) -> pa.Table:
     for item in np.flatnonzero(posed & np.isnan(cost)):
         statuses[item] = str(Status.TOO_LARGE)
         messages[item] = "The present policy was not costed: it needs too many stock levels."
-    for item in np.flatnonzero(present["fill_rate"] < target - _ROUNDING):
+    for item in np.flatnonzero(misses):
         messages[item] = f"{MISSES_TARGET} {messages[item]}".strip()
 
     columns = {"item": catalogue.ids, "status": statuses}

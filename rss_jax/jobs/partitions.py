@@ -33,7 +33,7 @@ ITEMS = 2000
 
 RULES = ("review", "reorder_level", "order_up_to")
 _SOLVED = ("expected_cost", "lower_bound", "gap", "order_now", "shortage_cost", "stops_early")
-_EVALUATED = ("expected_demand", "fill_rate", "standard_error", "paid_ahead")
+_EVALUATED = ("expected_demand", "fill_rate", "reachable_fill_rate", "standard_error", "paid_ahead")
 FIGURES = (*_SOLVED, *_EVALUATED)
 
 Answers = dict[str, np.ndarray]
@@ -87,7 +87,7 @@ class Piece:
 
     def inputs(self) -> Inputs:
         batch, terms = self.batch, {}
-        for name in (field.name for field in fields(batch) if field.name != "demand"):
+        for name in (field.name for field in fields(Problem) if field.name != "demand"):
             values = getattr(batch, name)
             steady = name in TERMS and values.ndim == 2 and values.strides[1] == 0
             terms[name] = np.ascontiguousarray(values[:, 0] if steady else values)

@@ -28,6 +28,7 @@ from rss_jax.model.batch import Batch
 from rss_jax.model.lots import has_lots
 from rss_jax.model.options import Options
 from rss_jax.model.solution import STOPS_EARLY, Status
+from rss_jax.model.targets import target_notes
 from rss_jax.solver.evaluate import course_of
 from rss_jax.solver.routes import solve_batch
 from rss_jax.solver.solve import require_papers_model
@@ -156,6 +157,7 @@ def _tables(catalogue: Catalogue, pieces: list[Piece], answered: list[Answers]) 
     statuses = np.full(len(catalogue), Status.INVALID.value)
     figures = {name: np.full(len(catalogue), np.nan) for name in FIGURES}
     wanted, rules = set(), [np.zeros((5, 0), np.int64)]
+    notes = np.full(len(catalogue), "", object)
     for piece, answers in zip(pieces, answered, strict=True):
         statuses[piece.items] = answers["status"]
         for name, values in figures.items():
@@ -164,12 +166,15 @@ def _tables(catalogue: Catalogue, pieces: list[Piece], answered: list[Answers]) 
         _add_caveats(catalogue, piece, answers)
         if piece.whole.has_target.any():
             wanted.add("shortage_cost")
+            notes[piece.items] = _target_notes(catalogue, piece, answers)
         if piece.whole.approximate.any():
             wanted.add("standard_error")
 
     results = [Status(code) for code in statuses]
     early = figures["stops_early"] == 1
-    messages = [_message(status, early[k], catalogue, k) for k, status in enumerate(results)]
+    messages = [
+        _message(status, notes[k], early[k], catalogue, k) for k, status in enumerate(results)
+    ]
     figures["expected_demand"] *= catalogue.steps
     figures["shortage_cost"] /= catalogue.steps
     columns = {name: pa.array(values, mask=np.isnan(values)) for name, values in figures.items()}
@@ -196,17 +201,22 @@ def _add_caveats(catalogue: Catalogue, piece: Piece, answers: Answers) -> None:
         mark_plans(catalogue.caveats, plans, catalogue.findings)
 
 
+def _target_notes(catalogue: Catalogue, piece: Piece, answers: Answers) -> np.ndarray:
+    periods, rates = piece.periods, (answers["fill_rate"], answers["reachable_fill_rate"])
+    return target_notes(piece.batch, *rates, lambda k, t: str(catalogue.labels[periods[k, t]]))
+
+
 def _ok(answers: Answers) -> np.ndarray:
     return np.array([Status(code).ok for code in answers["status"]])
 
 
-def _message(status: Status, stops_early: bool, catalogue: Catalogue, item: int) -> str:
+def _message(status: Status, note: str, stops_early: bool, catalogue: Catalogue, item: int) -> str:
     """The status speaks for itself when all went well, so that messages mark what to look at."""
     own = "" if status in (Status.OPTIMAL, Status.SOLVED) else status.message
     if item in catalogue.findings.failures:
         return catalogue.findings.message(item)
     return " ".join(
-        filter(None, [own, STOPS_EARLY * int(stops_early), catalogue.findings.message(item)])
+        filter(None, [own, note, STOPS_EARLY * int(stops_early), catalogue.findings.message(item)])
     )
 
 

@@ -94,6 +94,7 @@ class Item(NamedTuple):
     lead_time: Any = None
     lots: Any = None  # Lots
     all_or_none: tuple[()] | None = None  # () if the backorder fraction is known to be 0 or 1
+    first_reachable: Any = None  # a fill-rate target applies from this period on
 
     @property
     def horizon(self) -> int:
@@ -103,6 +104,11 @@ class Item(NamedTuple):
     def weights(self) -> Any:
         """The chance of each point of the level error, if there is one."""
         return None if self.periods.weights is None else self.periods.weights[0]
+
+    @property
+    def reachable(self) -> jax.Array:
+        """By period, whether its unmet demand counts against a fill-rate target."""
+        return indices(self.horizon) >= self.first_reachable
 
     def period(self, date: jax.Array) -> Period:
         return jax.tree.map(lambda array: array[date], self.periods)

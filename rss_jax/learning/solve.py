@@ -80,6 +80,7 @@ def solve_on_grid(problem: Problem, grid: Grid) -> Solution:
         lower_bound=unknown,
         shortage_cost=unknown,
         fill_rate=unknown,
+        reachable_fill_rate=unknown,
         method="heuristic",
     )
 

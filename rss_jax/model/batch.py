@@ -16,6 +16,9 @@ class Batch:
 
     A term that is not set is NaN. Indexing takes a part of the batch; with an integer it gives one
     item, without the item axis.
+
+    `target_start` is None in a problem as the user states it. A solver that narrows the calendar
+    sets it, so that a target goes on covering the same periods. See `with_calendar`.
     """
 
     demand: Demand
@@ -39,6 +42,7 @@ class Batch:
     must_review: np.ndarray
     ongoing: np.ndarray
     level_error: np.ndarray
+    target_start: np.ndarray | None = None
 
     @classmethod
     def of(cls, problem: Problem) -> "Batch":
@@ -52,7 +56,7 @@ class Batch:
         return cls(**flat_fields(problem.checked()))
 
     def problem(self) -> Problem:
-        terms = {field.name: getattr(self, field.name) for field in fields(self)}
+        terms = {field.name: getattr(self, field.name) for field in fields(Problem)}
         unset = (name for name in TERMS if terms[name].size and np.isnan(terms[name]).all())
         terms.update(dict.fromkeys(unset))
         return Problem(**terms)
@@ -71,13 +75,35 @@ class Batch:
                 return np.broadcast_to(rows, (*rows.shape[:-1], array.shape[1]))
             return array[index]
 
-        terms = {field.name: take(getattr(self, field.name)) for field in fields(self)[1:]}
+        given = {field.name: getattr(self, field.name) for field in fields(self)[1:]}
+        terms = {name: take(array) for name, array in given.items() if array is not None}
         return Batch(self.demand.rearranged(lambda array: array[index]), **terms)
 
     @property
     def has_target(self) -> np.ndarray:
         """Where a fill rate stands in for the shortage cost."""
         return ~np.isnan(self.fill_rate)
+
+    @property
+    def first_reachable(self) -> np.ndarray:
+        """The first period in which an order can arrive, or the number of periods if none can."""
+        if self.target_start is not None:
+            return self.target_start
+        review = np.where(self.can_review.any(axis=1), self.can_review.argmax(axis=1), self.periods)
+        return np.minimum(review + self.lead_time, self.periods)
+
+    def reachable_total(self, values: np.ndarray) -> np.ndarray:
+        """By item, the sum of these values over the periods to which a target applies."""
+        return values.sum(axis=1, where=np.arange(self.periods) >= self.first_reachable[:, None])
+
+    def with_calendar(self, allowed: np.ndarray) -> "Batch":
+        """With reviews only in the `allowed` periods, which does not excuse any from a target."""
+        return replace(
+            self,
+            can_review=self.can_review & allowed,
+            must_review=self.must_review & allowed,
+            target_start=self.first_reachable,
+        )
 
     @property
     def approximate(self) -> np.ndarray:

@@ -13,7 +13,15 @@ from rss_jax.common.wording import counted
 _MOST_ROWS = 16
 _END_ROWS = 5  # What is kept at each end of a table that has more.
 _WIDTH = 88
-_NOT_CHECKED = {"status", "method", "statistics", "suppliers", "adjustment", "adjustment_cost"}
+_NOT_CHECKED = {
+    "status",
+    "method",
+    "statistics",
+    "suppliers",
+    "target_note",
+    "adjustment",
+    "adjustment_cost",
+}
 
 
 class Summary(NamedTuple):

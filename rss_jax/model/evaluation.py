@@ -1,6 +1,6 @@
 """What a policy costs and how well it serves."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,8 +18,10 @@ class Evaluation(Summarised):
 
     `expected_cost` is the sum of the five costs that follow it, less `salvage_value`. Its
     `standard_error` is 0 unless the figures are simulated or from a reduced grid. `fill_rate` is
-    the share of demand served from stock in its own period, and 1 without demand. Stock, shortage
-    and stock-outs are counted at the end of a period, and orders in the period that places them.
+    the share of demand served from stock in its own period, and 1 without demand.
+    `reachable_fill_rate` is that share from the first period in which an order can arrive, and is
+    what a target is held to. Stock, shortage and stock-outs are counted at the end of a period, and
+    orders in the period that places them.
     """
 
     expected_cost: Any
@@ -37,6 +39,7 @@ class Evaluation(Summarised):
     expected_order: np.ndarray
     stockout_probability: np.ndarray
     order_probability: np.ndarray
+    reachable_fill_rate: Any = field(default=np.nan, kw_only=True)
 
     def _summary(self) -> Summary:
         return _summarise(self)
@@ -61,7 +64,7 @@ class Flows(NamedTuple):
 
 
 class Course(NamedTuple):
-    """What a policy leads to, by item: flows, total demand and the cost's standard error."""
+    """What a policy leads to, by item: flows, demand by period and the cost's standard error."""
 
     flows: Flows
     demand: np.ndarray
@@ -70,7 +73,7 @@ class Course(NamedTuple):
     @classmethod
     def unknown(cls, items: int, periods: int) -> "Course":
         flows = Flows(*np.full((len(Flows._fields), items, periods), np.nan))
-        return cls(flows, np.full(items, np.nan), np.full(items, np.nan))
+        return cls(flows, np.full((items, periods), np.nan), np.full(items, np.nan))
 
     def put(self, items: np.ndarray, other: "Course") -> None:
         for mine, theirs in zip((*self.flows, *self[1:]), (*other.flows, *other[1:]), strict=True):
@@ -91,14 +94,13 @@ def figures(
         + end.shortage * flows.shortage[:, -1],
     }
     salvage = end.stock * flows.stock[:, -1] + (end.on_its_way * flows.ordered).sum(axis=-1)
-    unmet = flows.unmet.sum(axis=-1) / np.where(demand > 0, demand, np.inf)
     values: dict[str, Any] = parts | {
         "expected_cost": sum(parts.values()) - salvage,
         "salvage_value": salvage,
         "standard_error": error,
-        "expected_demand": demand,
-        # The limits only remove rounding.
-        "fill_rate": np.clip(1 - unmet, 0, 1),
+        "expected_demand": demand.sum(axis=-1),
+        "fill_rate": _share_served(flows.unmet.sum(axis=-1), demand.sum(axis=-1)),
+        "reachable_fill_rate": _share_served(*map(batch.reachable_total, (flows.unmet, demand))),
         "expected_stock": flows.stock,
         "expected_shortage": flows.shortage,
         "expected_order": flows.ordered,
@@ -107,6 +109,11 @@ def figures(
     }
     shape = (len(batch),) if shape is None else shape
     return {name: value.reshape(shape + value.shape[1:])[()] for name, value in values.items()}
+
+
+def _share_served(unmet: np.ndarray, demand: np.ndarray) -> np.ndarray:
+    """The limits only remove rounding."""
+    return np.clip(1 - unmet / np.where(demand > 0, demand, np.inf), 0, 1)
 
 
 def paid_ahead(batch: Batch, evaluation: Evaluation) -> np.ndarray:

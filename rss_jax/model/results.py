@@ -12,6 +12,7 @@ EVALUATED = (
     "expected_cost",
     "expected_demand",
     "fill_rate",
+    "reachable_fill_rate",
     "standard_error",
     "paid_ahead",
     "short_at_end",
@@ -31,6 +32,7 @@ class Results:
     status: np.ndarray
     shortage_cost: np.ndarray
     fill_rate: np.ndarray
+    reachable_fill_rate: np.ndarray
     stops_early: np.ndarray
     evaluated: np.ndarray  # a column for each of EVALUATED, and NaN until then
     statistics: dict[str, np.ndarray] = field(default_factory=dict)
@@ -46,6 +48,7 @@ class Results:
             status=np.full(items, Status.TOO_LARGE.value),
             shortage_cost=np.full(items, np.nan),
             fill_rate=np.full(items, np.nan),
+            reachable_fill_rate=np.full(items, np.nan),
             stops_early=np.zeros(items, bool),
             evaluated=np.full((items, len(EVALUATED)), np.nan),
         )
@@ -76,6 +79,12 @@ class Results:
         for mine, theirs in zip(self.rules, rules, strict=True):
             mine[items[found]] = theirs[found]
         self.expected_cost[items[found]], self.status[items[found]] = cost[found], status
+
+    def put_fill_rates(self, has_target: np.ndarray) -> None:
+        """Enter both rates of the items with a target, from what has been evaluated."""
+        for name in ("fill_rate", "reachable_fill_rate"):
+            rates = self.evaluated[:, EVALUATED.index(name)]
+            getattr(self, name)[:] = np.where(has_target, rates, np.nan)
 
     def add_cost(self, constant: np.ndarray, tolerance: float) -> None:
         """Add a cost that no policy can change. That may bring a gap within the tolerance."""
@@ -110,4 +119,5 @@ class Results:
             method,
             {name: shaped(values) for name, values in self.statistics.items()},
             shaped(self.stops_early),
+            reachable_fill_rate=shaped(self.reachable_fill_rate),
         )

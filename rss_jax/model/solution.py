@@ -55,9 +55,9 @@ _MESSAGES = {
         "The cost is simulated."
     ),
     Status.TARGET_MISSED: (
-        "The fill rate cannot be met on these terms, usually for want of stock until the first "
-        "order arrives. This policy comes within 0.1 points of the highest rate found, unless a "
-        "budget or a supplier's minimum holds it back."
+        "The fill rate cannot be met on these terms, even in the periods that an order can reach. "
+        "This policy comes within 0.1 points of the highest rate found, unless a budget or a "
+        "supplier's minimum holds it back."
     ),
     Status.REDUCED: (
         "Solved on a reduced grid because of its size. The cost is good to 0.1%, "
@@ -109,6 +109,9 @@ class Solution(Summarised):
     `adjustment` is the units that a minimum or a budget added to `order_now`, or if negative cut
     from it, and `adjustment_cost` is the change that they made to the item's cost. All three
     are None where they were not asked for.
+
+    A target is held to `reachable_fill_rate`, the rate from the first period in which an order can
+    arrive. Where `fill_rate` is under the target, `target_note` says why, and elsewhere it is "".
     """
 
     policy: Policy
@@ -124,6 +127,8 @@ class Solution(Summarised):
     suppliers: SupplierResults | None = None
     adjustment: Any = None
     adjustment_cost: Any = None
+    reachable_fill_rate: Any = np.nan
+    target_note: Any = None
 
     @property
     def gap(self) -> Any:
@@ -169,6 +174,8 @@ def _summarise(solution: Solution) -> Summary:
         if not np.isnan(solution.fill_rate):
             price = f"found with a shortage cost of {amount(solution.shortage_cost)}"
             facts.append(("fill rate", f"{percent(solution.fill_rate)}, {price}"))
+        if solution.target_note:
+            facts.append(("target", solution.target_note))
         facts.append(("order now", counted(order[0], "unit")))
         facts += _purchasing_facts(solution)
         if solution.stops_early:
@@ -187,6 +194,11 @@ def _summarise(solution: Solution) -> Summary:
         facts += _purchasing_facts(solution)
     if (early := np.flatnonzero(solution.stops_early)).size:
         facts.append(("warning", about(early, shape[:-1]) + STOPS_EARLY))
+    if solution.target_note is not None and (noted := np.flatnonzero(solution.target_note)).size:
+        first = (
+            f"Item {item_name(noted[0], shape[:-1])}: {np.ravel(solution.target_note)[noted[0]]}"
+        )
+        facts.append(("under target", f"{about(noted, shape[:-1])}see target_note. {first}"))
     if bounded.any():
         worst = int(np.nanargmax(gap))
         gaps = (

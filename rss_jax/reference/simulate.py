@@ -54,7 +54,8 @@ def simulated_course(
 
     def one(i: int) -> Course:
         item, rng = batch[i], _generator(batch[i], seed)
-        sums, costs, demanded = np.zeros((len(Flows._fields), batch.periods)), [], np.zeros(1)
+        sums, costs = np.zeros((len(Flows._fields), batch.periods)), []
+        demanded = np.zeros(batch.periods)
         for start in range(0, runs, _RUNS_AT_ONCE):
             size = min(_RUNS_AT_ONCE, runs - start)
             if paths is None:
@@ -69,7 +70,7 @@ def simulated_course(
                 cost += item.order_cost[t] * flows.orders + net_price[i, t] * flows.ordered
                 cost += item.holding_cost[t] * flows.stock + item.shortage_cost[t] * flows.shortage
             costs.append(cost - end.stock[i] * flows.stock + end.shortage[i] * flows.shortage)
-            demanded += demand.sum()
+            demanded += demand.sum(axis=1)
         error = np.concatenate(costs).std(ddof=1) / np.sqrt(runs) if runs > 1 else np.nan
         return Course(Flows(*sums / runs), demanded / runs, np.array([error]))
 

@@ -94,7 +94,7 @@ def _of_cuts(summary: pa.Table) -> Iterator[Concern]:
 def _of_stock(outlook: Outlook, labels: Sequence[str]) -> Iterator[Concern]:
     batch, evaluation, items = outlook.batch, outlook.evaluation, outlook.items.tolist()
     steps = outlook.steps
-    too_soon = np.arange(batch.periods) < batch.lead_time[:, None]
+    too_soon = np.arange(batch.periods) < batch.first_reachable[:, None]
     risk = np.where(too_soon, evaluation.stockout_probability, 0)
     for k in np.flatnonzero(risk.max(axis=1) >= LIKELY):
         t = (risk[k] >= LIKELY).argmax()

@@ -44,7 +44,7 @@ def _on_some_grid(batch: Batch, survey: Survey, rules: FlatRules) -> Course:
         for items in slices(np.flatnonzero(large & np.isnan(course.error)), batch.periods):
             scale = Scale.fit(survey[items], batch[items], grids.take(items), _ERROR, remove)
             course.put(items, _reduced(scale, take(rules, items)))
-    course.demand[:] = survey.mean.sum(axis=1)
+    course.demand[:] = survey.mean
     return course
 
 
@@ -121,4 +121,4 @@ def _on_grid(survey: Survey, user_rules: FlatRules, blend: Blend | None = None) 
                 array[chunk.items[~redo]] = values[~redo]
         pending = np.flatnonzero(again)
     flows = course.flows._replace(stock=course.flows.stock + surplus[:, None])
-    return Course(flows, survey.mean.sum(axis=1), 0 * flows.stock[:, 0])
+    return Course(flows, survey.mean.copy(), 0 * flows.stock[:, 0])

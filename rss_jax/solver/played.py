@@ -37,9 +37,9 @@ def played_course(batch: Batch, rules: FlatRules) -> Course:
 
 
 def played_or_simulated(batch: Batch, rules: FlatRules, sets: int) -> tuple[Course, np.ndarray]:
-    """`played_course`, and the standard error of the fill rate where that is known."""
+    """`played_course`, and the standard error of the reachable fill rate where that is known."""
     course, rate_error = played_with_error(batch, rules, _WIDEST, sets)
-    if len(others := np.flatnonzero(np.isnan(course.demand))):
+    if len(others := np.flatnonzero(np.isnan(course.demand[:, 0]))):
         runs = RUNS * sets // SETS
         course.put(others, simulated_course(batch[others], take(rules, others), runs))
     return course, rate_error
@@ -48,7 +48,7 @@ def played_or_simulated(batch: Batch, rules: FlatRules, sets: int) -> tuple[Cour
 def played_with_error(
     batch: Batch, rules: FlatRules, widest: float = np.inf, sets: int = SETS
 ) -> tuple[Course, np.ndarray]:
-    """The means over independent sets of paths, and the standard error of the fill rate."""
+    """The means over independent sets of paths, and the reachable fill rate's standard error."""
     survey, levels, grids, surplus = layout(Survey.of(batch), rules)
     width = np.minimum(survey.last, survey.cap(grids.levels)) - survey.windows(grids.levels)[0]
     fits = (
@@ -58,15 +58,16 @@ def played_with_error(
     )
     course, rate_error = Course.unknown(len(batch), batch.periods), np.zeros(len(batch))
     for chunk in _play(survey, levels, grids, np.flatnonzero(fits), sets):
-        items, demand = chunk.items, chunk.output.demand[..., :sets].sum(axis=1, dtype=float)
+        items, demand = chunk.items, chunk.output.demand.swapaxes(1, 2)[:, :sets].astype(float)
         flows = Flows(*(x.swapaxes(1, 2)[:, :sets].astype(float) for x in chunk.output.flows))
         flows = flows._replace(stock=flows.stock + surplus[items, None, None])
         each = np.repeat(items, sets)
         by_set = Flows(*(flow.reshape(len(each), -1) for flow in flows))
-        found = figures(batch[each], rules[0][each], Course(by_set, demand.ravel(), 0.0 * each))
+        sampled = Course(by_set, demand.reshape(len(each), -1), 0.0 * each)
+        found = figures(batch[each], rules[0][each], sampled)
         cost_error, rate_error[items] = (
             found[name].reshape(-1, sets).std(axis=1, ddof=1) / np.sqrt(sets)
-            for name in ("expected_cost", "fill_rate")
+            for name in ("expected_cost", "reachable_fill_rate")
         )
         means = Flows(*(flow.mean(axis=1) for flow in flows))
         course.put(items, Course(means, demand.mean(axis=1), cost_error))
@@ -76,7 +77,7 @@ def played_with_error(
 def less_lost_demand(survey: Survey, rules: Rules, lowest: np.ndarray) -> tuple[Rules, np.ndarray]:
     """The stand-in's rules, in the kernels' levels, lowered by the demand that will be lost.
 
-    Also gives a rough figure for the demand that they leave unmet.
+    Also gives a rough figure for the demand that they leave unmet in the reachable periods.
     """
     highest = rules.order_up_to.max(axis=1) + lots.smallest_order(survey.batch)
     grids = Grids(lowest, np.maximum(highest, survey.opening_level + 1), np.ones_like(lowest))
@@ -85,7 +86,9 @@ def less_lost_demand(survey: Survey, rules: Rules, lowest: np.ndarray) -> tuple[
         found = off_grid(chunk.output.rules, chunk.grids.lowest)
         for mine, theirs in zip(lowered, found, strict=True):
             mine[chunk.items] = theirs
-        unmet[chunk.items] = chunk.output.flows.unmet[..., 0].sum(axis=1)
+        unmet[chunk.items] = survey.batch[chunk.items].reachable_total(
+            chunk.output.flows.unmet[..., 0]
+        )
     return lowered, unmet
 
 

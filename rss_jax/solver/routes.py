@@ -64,20 +64,20 @@ def _to_target(batch: Batch, options: Options) -> Results:
     net, constant = restated(batch)
     results = solve_any_size(solve_for_fill_rate, net, options.phase(0.9))
     with options.step(0.1, len(batch)):
-        results.fill_rate[:] = _evaluate(batch, results)
+        _evaluate(batch, results)
     bound, aim = results.lower_bound + constant, batch.fill_rate.copy()
     for retry in range(_RETRIES):
-        short = batch.fill_rate - results.fill_rate
+        short = batch.fill_rate - results.reachable_fill_rate
         items = np.flatnonzero((short > 0) & (aim < 1) & (results.status != Status.TARGET_MISSED))
         if not len(items):
             break
         aim[items] = np.minimum(aim[items] + 2**retry * (short[items] + 1e-5), 1)
         harder = replace(net[items], fill_rate=aim[items])
         found = solve_any_size(solve_for_fill_rate, harder, options.quiet())
-        found.fill_rate[:] = _evaluate(batch[items], found)
-        results.put(items, found, found.fill_rate >= results.fill_rate[items])
+        _evaluate(batch[items], found)
+        results.put(items, found, found.reachable_fill_rate >= results.reachable_fill_rate[items])
 
-    missed = results.fill_rate < batch.fill_rate
+    missed = results.reachable_fill_rate < batch.fill_rate
     results.lower_bound[:] = np.where(missed, np.nan, np.minimum(bound, results.expected_cost))
     results.status[results.status == Status.TARGET_MISSED] = Status.SOLVED
     proven = relative_gap(results.expected_cost, results.lower_bound) <= options.tolerance
@@ -87,10 +87,9 @@ def _to_target(batch: Batch, options: Options) -> Results:
     return results
 
 
-def _evaluate(batch: Batch, results: Results) -> np.ndarray:
-    """Put in the costs that `evaluate` gives the policies, and return their fill rates."""
-    items, rate = np.flatnonzero(results.ok), np.full(len(batch), np.nan)
-    values = evaluated(batch, results, items)
-    results.expected_cost[items], rate[items] = values["expected_cost"], values["fill_rate"]
+def _evaluate(batch: Batch, results: Results) -> None:
+    """Put in the costs and the fill rates that `evaluate` gives the policies."""
+    items = np.flatnonzero(results.ok)
+    results.expected_cost[items] = evaluated(batch, results, items)["expected_cost"]
+    results.put_fill_rates(batch.has_target)
     results.status[np.isnan(results.expected_cost)] = Status.TOO_LARGE
-    return rate

@@ -18,6 +18,7 @@ from rss_jax.model.purchasing import Lines
 from rss_jax.model.results import Results
 from rss_jax.model.solution import STOPS_EARLY, Solution, about, warn_of_failures
 from rss_jax.model.suppliers import Suppliers, SupplierTerms, checked_amount
+from rss_jax.model.targets import target_notes
 from rss_jax.reference.inventory import require_plain_terms
 from rss_jax.solver.early_stop import stops_early
 from rss_jax.solver.prices import restated
@@ -66,7 +67,8 @@ def solve(
     if len(early := np.flatnonzero(results.stops_early)):
         warnings.warn(about(early, shape) + STOPS_EARLY, stacklevel=2)
     solution = results.solution(lots.order_now(batch, *results.rules), shape, method)
-    return replace(solution, **purchasing)
+    notes = target_notes(batch, results.fill_rate, results.reachable_fill_rate)
+    return replace(solution, target_note=notes.reshape(shape)[()], **purchasing)
 
 
 def _with_suppliers(

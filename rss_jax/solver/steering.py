@@ -1,8 +1,13 @@
-"""Keeping a promised fill rate over a run of plans, each of which is made afresh."""
+"""Keeping a promised fill rate over a run of plans, each of which is made afresh.
+
+A service debt raises the rate that the next plan aims at. Where demand has a long tail, one more
+point of service can take many times the stock, so each item's aim is limited by the stock it needs.
+"""
 
 from dataclasses import replace
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
 from rss_jax.common.errors import InputError
@@ -10,11 +15,11 @@ from rss_jax.model.batch import Batch
 from rss_jax.model.checks import LARGEST, fits, numbers, require_range
 from rss_jax.model.demand.level.given import draw_runs
 from rss_jax.model.problem import Problem
-from rss_jax.reference.warehouse import Warehouse
 
 _CATCH_UP = 4  # The periods over which to make up a small debt.
 _MOST_FACTOR = 6  # On the odds of a unit going unmet.
 _RESERVE = 0.15  # A credit that is not spent, since a shortfall is quick to come and slow to mend.
+_MOST_RISE = 1.3  # The factor on the order-up-to level that an aim may call for.
 _RUNS = 2000
 
 
@@ -33,40 +38,48 @@ def steered(problem: Problem, service_debt: ArrayLike = 0) -> Problem:
     require_range("service_debt", debt, len(shape), low=-LARGEST)
     if not batch.has_target.any():
         raise InputError("service_debt does not apply: no item has a fill_rate")
-    targets = target_for(batch, aim(batch.fill_rate, np.broadcast_to(debt, shape).ravel()))
-    return replace(problem, fill_rate=targets.reshape(shape))
+    rates = aim(batch, np.broadcast_to(debt, shape).ravel())
+    return replace(problem, fill_rate=rates.reshape(shape))
 
 
-def aim(promised: np.ndarray, debt: np.ndarray | float) -> np.ndarray:
-    """The rate to serve from now on."""
+def aim(batch: Batch, debt: np.ndarray | float) -> np.ndarray:
+    """By item, the rate to serve from now on. A debt of NaN leaves the promise as it is."""
+    promised, debt = batch.fill_rate, np.nan_to_num(debt)
     debt = np.where(np.less(debt, 0), np.minimum(debt + _RESERVE, 0), debt)
     push = debt / np.maximum(_CATCH_UP * promised * (1 - promised), 1e-12)
     factor = np.exp(np.clip(push, -np.log(_MOST_FACTOR), np.log(_MOST_FACTOR)))
-    return promised * factor / (promised * factor + (1 - promised))
+    rates = np.where(debt == 0, promised, promised * factor / (promised * factor + (1 - promised)))
+    for item in np.flatnonzero(rates > promised):
+        rates[item] = min(rates[item], _highest_aim(batch[item]))
+    return rates
 
 
-def target_for(batch: Batch, rates: np.ndarray) -> np.ndarray:
-    """The horizon's fill rate, if the periods that an order can reach are served at these rates.
+def _highest_aim(item: Batch) -> float:
+    """The fill rate that the level which keeps the promise would give, once it is modestly raised.
 
-    The earlier ones are past help. Counting them would have an item that has just run out chase a
-    target beyond its reach. A rate of NaN leaves the item's target as it is.
+    The level is that of a review in every period with backorders, on simulated demand, and follows
+    the forecast over the lead time. A longer order cycle has steadier demand, and so needs a
+    smaller rise for the same aim.
     """
-    targets = np.where(np.isnan(rates), batch.fill_rate, rates)
-    first = batch.can_review.argmax(axis=1) + batch.lead_time
-    items = np.flatnonzero(~np.isnan(rates) & (first > 0) & (first < batch.periods))
-    means = batch[items].demand.moments()[0] if len(items) else ()
-    for i, mean in zip(items.tolist(), means, strict=True):
-        if (early := mean[: first[i]].sum()) > 0:
-            targets[i] += (_served(batch[i], first[i]) - rates[i]) * early / mean.sum()
-    return np.clip(targets, 1e-9, 1)
+    lead_time, promised = int(item.lead_time), float(item.fill_rate)
+    demand = draw_runs(item.demand, float(item.level_error), np.random.default_rng(0), _RUNS)
+    wanted = demand[:, lead_time:]
+    if not wanted.any():
+        return promised
+    through, expected = (
+        sliding_window_view(array, lead_time + 1, axis=-1).sum(axis=-1)
+        for array in (demand, item.demand.moments()[0])
+    )
+    # The cells without demand have no bearing on a fill rate.
+    runs, periods = np.nonzero(wanted)
+    wanted, through = wanted[runs, periods], through[runs, periods]
+    shares = expected[periods] / expected.max()
 
+    def served(level: float) -> float:
+        return 1 - np.clip(through - level * shares, 0, wanted).sum() / wanted.sum()
 
-def _served(item: Batch, periods: int) -> float:
-    """The share of the first periods' demand that the stock and open orders will serve."""
-    rng = np.random.default_rng(0)
-    demand = draw_runs(item.demand.cells(slice(periods)), float(item.level_error), rng, _RUNS)
-    if not demand.any():
-        return float(item.initial_stock + item.open_orders[0] > 0)
-    warehouse = Warehouse(item, _RUNS, rng)
-    unmet = sum(warehouse.play(False, 0, 0, wanted).unmet.sum() for wanted in demand.T)
-    return 1 - unmet / demand.sum()
+    low, high = 1e-3, float((through / np.maximum(shares, 1e-9)).max())
+    while high > 1.01 * low:
+        middle = np.sqrt(low * high)
+        low, high = (low, middle) if served(middle) >= promised else (middle, high)
+    return max(served(max(_MOST_RISE * low, low + 1)), promised)

@@ -24,7 +24,7 @@ _EARLY_SHARE = 0.9  # Of the unmet demand allowed, the most that waiting for a f
 
 class Target(NamedTuple):
     price: Any  # of a unit of unmet demand; 0 for an item without a target
-    allowed: Any  # units of it over the horizon
+    allowed: Any  # units of it over the periods that an order can reach
 
 
 class Response(NamedTuple):
@@ -49,7 +49,7 @@ def expected_orders(item: Item, masses: Mass, rules: Rules) -> jax.Array:
 
 def missed_by(accounts: Accounts, target: Target, waiting: jax.Array) -> jax.Array:
     """The units by which a first date is too late, if `waiting` go unmet for want of an earlier."""
-    room = _EARLY_SHARE * (target.allowed - accounts.fixed[1])
+    room = _EARLY_SHARE * target.allowed
     return jnp.maximum(waiting - jnp.maximum(room, _slack(accounts)), 0)
 
 
@@ -89,9 +89,8 @@ def response(item: Item, target: Target | None, passes: Any, levels: int, rows: 
 def _at_target(
     accounts: Accounts, found: Response, target: Target, unmet: jax.Array, waiting: jax.Array
 ) -> Response:
-    certain = accounts.fixed[1] + waiting  # This goes unmet before any order can arrive.
-    room = jnp.maximum(target.allowed - certain, _slack(accounts))
-    avoidable = jnp.maximum(unmet - certain, 0)
+    room = jnp.maximum(target.allowed - waiting, _slack(accounts))
+    avoidable = jnp.maximum(unmet - waiting, 0)
     ratio = jnp.maximum(avoidable / room, 1 / _LONGEST_STRIDE)
     return found._replace(
         cost=found.cost + target.price * avoidable * jnp.log(ratio),

@@ -1,7 +1,8 @@
 """An item's cost and its unmet demand, as charges on each period's level after ordering.
 
 The charges hold the whole effect of the lead time, and no policy or price changes them, so a
-search works them out once. There are one or two *accounts*: the cost, and the unmet demand.
+search works them out once. There are one or two *accounts*: the cost, and the demand that
+goes unmet in the periods that an order can reach.
 """
 
 from functools import partial
@@ -82,7 +83,7 @@ def _charges(
     periods = periods._replace(
         holding_cost=money * periods.holding_cost,
         shortage_cost=money * periods.shortage_cost,
-        unmet_cost=jnp.full_like(periods.mean, 1 - money) if counts_unmet else None,
+        unmet_cost=(1 - money) * item.reachable if counts_unmet else None,
     )
     item, fixed = without_lead_time(item._replace(periods=periods), levels)
     zero = Row(jnp.zeros(levels, money.dtype), 0 * money)

@@ -21,7 +21,7 @@ _STEEPEST = 1.0  # Beyond this exponent the penalty goes on as a line.
 
 
 class Target(NamedTuple):
-    allowed: Any  # units of unmet demand over the horizon
+    allowed: Any  # units of unmet demand over the periods that an order can reach
     span: Any  # how many of them a policy can do anything about
     saved: Any  # what a unit unmet saves in purchases
     price: Any  # what one more unit served costs beside that

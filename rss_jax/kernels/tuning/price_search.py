@@ -30,7 +30,7 @@ _ELASTICITY = 1.4  # Unmet demand falls about as this power of the price.
 
 
 class Quest(NamedTuple):
-    allowed: Any  # units of unmet demand over the horizon
+    allowed: Any  # units of unmet demand over the periods that an order can reach
     price: Any  # the first to try
     stride: Any  # the first factor by which the price moves, until the target is bracketed
     longest: Any  # cycle

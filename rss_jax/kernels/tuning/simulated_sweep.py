@@ -38,7 +38,7 @@ _NEAR, _OFTEN = 52, 0.25
 
 class _Trial(NamedTuple):
     rule: Rules
-    unmet: jax.Array  # over the whole horizon
+    unmet: jax.Array  # over all the periods that an order can reach
     step: jax.Array
     tries: jax.Array  # those left
 
@@ -51,6 +51,7 @@ def simulated_sweep(item: Item, drawn: Draws, slots: int, top: jax.Array) -> Swe
 
     def sweep(rules: Rules, penalty: Penalty | None, hold: Hold, sweeps: jax.Array) -> Outcome:
         before = flows(item, drawn, rules, slots)
+        unmet = (before.unmet * item.reachable).sum()
         cycle = item.end.astype(spread.dtype) / (before.orders.sum() + 1)
         window = jnp.maximum(jnp.int32(_CYCLES_A_WINDOW * cycle), _LEAST_WINDOW)
         scale = (
@@ -59,7 +60,7 @@ def simulated_sweep(item: Item, drawn: Draws, slots: int, top: jax.Array) -> Swe
         scale = jnp.maximum(scale, item.lots.pack.astype(spread.dtype))
         steps = jnp.int32(jnp.round(scale / _FINER ** sweeps.astype(spread.dtype))).clip(1)
         # A further review seldom pays on its own, unless a target is being missed.
-        missing = penalty is not None and penalty.is_missed(before.unmet.sum())
+        missing = penalty is not None and penalty.is_missed(unmet)
         tried = (
             (rules.review | hold.waived | (dates == 0) | missing)
             & item.periods.can_review
@@ -79,9 +80,10 @@ def simulated_sweep(item: Item, drawn: Draws, slots: int, top: jax.Array) -> Swe
         tries = jnp.int32(_TRIES * tried)
         inputs = (dates, item.periods, drawn, rules, steps, tries, hold.waived)
         _, (rules, cost, unmet, orders) = lax.scan(
-            step, (opening_stock(item, slots), before.unmet.sum()), inputs
+            step, (opening_stock(item, slots), unmet), inputs
         )
-        return Outcome(rules, cost.sum(), unmet.sum(), orders, (tried & (steps > 1)).any())
+        unmet = (unmet * item.reachable).sum()
+        return Outcome(rules, cost.sum(), unmet, orders, (tried & (steps > 1)).any())
 
     return sweep
 

@@ -39,7 +39,7 @@ def mixed_course(batch: Batch, rules: FlatRules) -> Course:
 
 
 def mixed_with_error(batch: Batch, rules: FlatRules) -> tuple[Course, np.ndarray]:
-    """The course, and the standard error of the fill rate."""
+    """The course, and the standard error of the reachable fill rate."""
     longest, usual = _covers(batch, rules)
     count, tail = _count_of_points(longest), longest.risk * _BEYOND_THE_RISK
     unit = usual.unit(_ROUNDING)
@@ -110,13 +110,15 @@ def _on(
     else:
         course, rate_error = _computed(given, take(rules, each), unit[each]), np.zeros(len(each))
 
-    flows = (np.einsum("ik,ikt->it", weight, x.reshape(*weight.shape, -1)) for x in course.flows)
-    total, error, unmet_error = (
-        weight * array.reshape(weight.shape)
-        for array in (course.demand, course.error, course.demand * rate_error)
+    *flows, mean = (
+        np.einsum("ik,ikt->it", weight, array.reshape(*weight.shape, -1))
+        for array in (*course.flows, course.demand)
     )
-    mean = Course(Flows(*flows), total.sum(axis=1), np.linalg.norm(error, axis=1))
-    return mean, np.linalg.norm(unmet_error, axis=1) / (mean.demand + 1e-30)
+    error, unmet_error = (
+        np.linalg.norm(weight * array.reshape(weight.shape), axis=1)
+        for array in (course.error, given.reachable_total(course.demand) * rate_error)
+    )
+    return Course(Flows(*flows), mean, error), unmet_error / (batch.reachable_total(mean) + 1e-30)
 
 
 def _computed(given: Batch, rules: FlatRules, unit: np.ndarray) -> Course:
@@ -124,7 +126,7 @@ def _computed(given: Batch, rules: FlatRules, unit: np.ndarray) -> Course:
         return computed_course(given, rules)
     nothing = np.zeros(given.demand.shape, np.int64)
     course = on_scale(Scale(given, unit, nothing, nothing, _recounted), rules)
-    course.demand[:] = given.demand.moments()[0].sum(axis=1)
+    course.demand[:] = given.demand.moments()[0]
     if len(outsized := np.flatnonzero(np.isnan(course.error))):
         course.put(outsized, computed_course(given[outsized], take(rules, outsized)))
     return course
@@ -145,7 +147,7 @@ def _simulated(item: Batch, rules: FlatRules) -> tuple[Course, np.ndarray]:
     values = figures(sets, rules[0], course)
     cost_error, rate_error = (
         values[name].std(ddof=1, keepdims=True) / np.sqrt(len(copies))
-        for name in ("expected_cost", "fill_rate")
+        for name in ("expected_cost", "reachable_fill_rate")
     )
     flows = Flows(*(flow.mean(axis=0, keepdims=True) for flow in course.flows))
-    return Course(flows, course.demand.mean(keepdims=True), cost_error), rate_error
+    return Course(flows, course.demand.mean(axis=0, keepdims=True), cost_error), rate_error

@@ -61,7 +61,7 @@ def on_fresh_paths(true: Survey, items: np.ndarray, rules: FlatRules) -> Verdict
     batch = true.batch[items]
     course, error = played_with_error(batch, rules)
     values = figures(batch, rules[0], course)
-    return Verdict(values["expected_cost"], values["fill_rate"], error)
+    return Verdict(values["expected_cost"], values["reachable_fill_rate"], error)
 
 
 class Calibration:
@@ -69,6 +69,7 @@ class Calibration:
 
     def __init__(self, true: Survey, target: Target, judge: Judge, method: str) -> None:
         self.true, self.target, self.judge = true, target, judge
+        self.demand = true.batch.reachable_total(true.mean)
         self.hasty = true.points > 1 and method == "heuristic"
         self.worthwhile = _WORTHWHILE
         if true.points > 1 and method != "optimal":
@@ -121,7 +122,7 @@ class Calibration:
             rules = found.rules if lost is None else lost.off(items, found.rules)
             target, played = part_of(self.target, items), self._check(items, rules, found.lowest)
             spare = target.allowed - played.unmet
-            margin = 2**check * _MARGIN * self.true.mean[items].sum(axis=1)
+            margin = 2**check * _MARGIN * self.demand[items]
             margin *= self.true.variance[items].any(axis=1)
             allowed = np.maximum(found.unmet + np.minimum(spare, _CAUTION * spare) - margin, 0)
             slack = _share_saved(np.minimum(allowed - aim, spare), played, target) > self.worthwhile
@@ -157,7 +158,7 @@ class Calibration:
         """Have these policies judged, and keep those that are better."""
         true = self.true[items]
         cost, rate, error = self.judge(items, to_user(true, rules))
-        unmet = (1 - rate + DOUBT * error) * true.mean.sum(axis=1)
+        unmet = (1 - rate + DOUBT * error) * self.demand[items]
         played, best = Tuned(rules, lowest, cost, unmet), self.best.take(items)
         cheaper = (unmet <= self.target.allowed[items]) & (played.cost < best.cost)
         better = np.where(self._met[items], cheaper, unmet < best.unmet)

@@ -3,6 +3,9 @@
 Unmet demand is given a price, and the item is solved at one price after another until two near
 ones lie either side of the target. Their policies can be far apart, so they are only the starts of
 a local search that holds to the target itself. The price is a means and not money spent.
+
+The target applies from the first period in which an order can arrive. What goes unmet before then
+is the same under every policy, and is left out of the account.
 """
 
 from dataclasses import replace
@@ -18,11 +21,14 @@ from rss_jax.model.options import Options
 from rss_jax.model.policy import FlatRules, take
 from rss_jax.model.results import Results
 from rss_jax.model.solution import Status
+from rss_jax.solver.flows import computed_course
 from rss_jax.solver.methods.calibration import Calibration, Judge, Verdict, on_fresh_paths
 from rss_jax.solver.methods.effort import effort_of
 from rss_jax.solver.methods.exact import lower_bound
 from rss_jax.solver.methods.price_search import PriceSearch
 from rss_jax.solver.methods.tuning import part_of, tune
+
+_ROUNDING = 1e-5  # The share of the demand by which a computed figure for what is lost may be low.
 
 
 def solve_for_fill_rate(
@@ -73,7 +79,8 @@ def _lagrange_bound(
 ) -> np.ndarray:
     """The bound at the price found, less that price for all the unmet demand that is allowed.
 
-    It needs the price to be an ordinary shortage cost, as it is where all shortages are lost.
+    It needs the price to be an ordinary shortage cost, as it is where all shortages are lost. That
+    cost also falls on the periods that no order can reach, where every policy loses the same.
     """
     bound = np.full(len(batch), np.nan)
     lost = (batch.backorder_fraction == 0) & (batch.initial_stock >= 0)
@@ -83,5 +90,17 @@ def _lagrange_bound(
         shortage = batch.shortage_cost[items] + price[:, None]
         priced = replace(batch[items], shortage_cost=shortage)
         allowed = (1 - priced.fill_rate) * prices.demand[items]
+        allowed += _lost_before_first_arrival(priced)
         bound[items] = lower_bound(priced, options) - price * allowed
     return bound
+
+
+def _lost_before_first_arrival(batch: Batch) -> np.ndarray:
+    """By item, the demand that is lost before an order can arrive, rounded up."""
+    lost = np.zeros(len(batch))
+    if len(items := np.flatnonzero(batch.first_reachable > 0)):
+        never = np.zeros((len(items), batch.periods), np.int64)
+        course = computed_course(batch[items], (never > 0, never, never))
+        early = np.arange(batch.periods) < batch.first_reachable[items, None]
+        lost[items] = (course.flows.unmet + _ROUNDING * course.demand).sum(axis=1, where=early)
+    return lost

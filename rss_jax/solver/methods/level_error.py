@@ -86,7 +86,7 @@ class _Group:
             self.judge(items, take(found.rules, items))
         best.shortage_cost[best.ok] = (found.shortage_cost / self.scale.unit)[best.ok]
         best.status[best.ok & batch.approximate] = Status.APPROXIMATE
-        best.status[best.fill_rate < batch.fill_rate] = Status.TARGET_MISSED
+        best.status[best.reachable_fill_rate < batch.fill_rate] = Status.TARGET_MISSED
         return best
 
     def judge(self, items: np.ndarray, rules: FlatRules) -> Verdict:
@@ -97,10 +97,10 @@ class _Group:
             real = excess.real_rules(real, Survey.of(self.scale.batch[items]))
         course, error = mixed_with_error(batch, real)
         values = figures(batch, real[0], course)
-        cost, rate = values["expected_cost"], values["fill_rate"]
+        cost, rate = values["expected_cost"], values["reachable_fill_rate"]
         found.put_policies(np.arange(len(items)), real, cost, Status.SOLVED)
         found.evaluated[:] = kept_figures(batch, values)
-        found.fill_rate[:] = np.where(batch.has_target, rate, np.nan)
+        found.put_fill_rates(batch.has_target)
 
         margin, known = np.nan_to_num(rate - DOUBT * error - batch.fill_rate), self.margin[items]
         cheaper = (margin >= 0) & (cost < self.best.expected_cost[items])

@@ -33,7 +33,8 @@ class PriceSearch:
     """Each item's trials, along a last axis. Those that were not made have an infinite cost.
 
     A price comes on top of what an unmet unit has `saved` in purchases. With lost sales and a lead
-    time the trials are those of the stand-in, whose unmet demand is `overstated`.
+    time the trials are those of the stand-in, whose unmet demand is `overstated`. Demand, met or
+    unmet, is counted only in the periods that an order can reach.
     """
 
     def __init__(self, batch: Batch, survey: Survey, method: str) -> None:
@@ -43,7 +44,7 @@ class PriceSearch:
         self.true, surplus = survey.changed(shortage_cost=batch.shortage_cost).without_surplus()
         self.settled = self.true.holding_of(surplus)
         self.saved = np.maximum(-batch.shortage_cost.min(axis=1), 0)
-        self.demand = survey.mean.sum(axis=1)
+        self.demand = batch.reachable_total(survey.mean)
         allowed = (1 - batch.fill_rate) * self.demand
         margin = _ROUNDING * self.demand * survey.variance.any(axis=1)
         self.allowed = np.maximum(allowed - margin, allowed / 2)
@@ -78,7 +79,7 @@ class PriceSearch:
 
     def target(self) -> Target:
         least = self.unmet.min(axis=1) - self.overstated
-        span = self.allowed - np.where(self.missed, least, np.minimum(self._foregone(), least))
+        span = self.allowed - np.where(self.missed, least, np.minimum(least, 0))
         span = np.maximum(span, 1e-4 * self.demand + 1e-9)
         return Target(self.allowed, span, self.saved, self.price)
 
@@ -205,13 +206,6 @@ class PriceSearch:
         self.allowed[items[missed]] = (unmet + _NEAR_ENOUGH * self.demand[items])[missed]
         lowest = np.where(self._meets[items], self.prices[items], np.inf).min(axis=1)
         self.price[items] = np.where(np.isfinite(lowest), lowest, self.prices[items, nearest])
-
-    def _foregone(self) -> np.ndarray:
-        """Roughly, the demand that goes unmet before any order can arrive."""
-        batch = self.true.batch
-        early = np.arange(batch.periods) < batch.lead_time[:, None]
-        wanted = ((self.true.mean - batch.open_orders) * early).sum(axis=1)
-        return np.maximum(wanted - np.maximum(batch.initial_stock, 0), 0)
 
 
 def _first_grids(survey: Survey, price: np.ndarray) -> Grids:

@@ -125,7 +125,7 @@ def service_cost(pool: Pool, plans: Plans, base: Plans) -> np.ndarray:
     found = base.results.shortage_cost
     price = np.where(np.isfinite(found), found, pool.gather(usual_price))
     unmet = (1 - figure(plans, "fill_rate")) * figure(plans, "expected_demand")
-    return price * unmet + penalty(pool, plans, base.results.fill_rate)
+    return price * unmet + penalty(pool, plans, base.results.reachable_fill_rate)
 
 
 def _spread(low: int, high: int, points: int) -> set[int]:

@@ -11,7 +11,6 @@ from rss_jax.solver.prices import first_price
 from rss_jax.solver.suppliers import costs
 from rss_jax.solver.suppliers.policies import (
     Offer,
-    figure,
     followed,
     ordering_today,
     solved,
@@ -45,7 +44,7 @@ def replanned(pool: Pool, quantity: np.ndarray, options: Options) -> Plans:
 def cheapest(pool: Pool, candidates: Sequence[Plans], rates: np.ndarray | None = None) -> Plans:
     """Each supplier's best candidate, and on a tie the first. See `scores`."""
     if rates is None:
-        rates = np.fmax.reduce([plans.results.fill_rate for plans in candidates])
+        rates = np.fmax.reduce([plans.results.reachable_fill_rate for plans in candidates])
     choice = np.argmin([scores(pool, plans, rates) for plans in candidates], axis=0)
     best = Plans.unsolved(len(pool), pool.dates)
     for number, plans in enumerate(candidates):
@@ -72,7 +71,8 @@ def penalty(pool: Pool, plans: Plans, rates: np.ndarray) -> np.ndarray:
     """By item, for the demand by which it misses its target, or the rate if that misses it too."""
     target = pool.gather(lambda batch: batch.fill_rate)
     aim = np.where(rates >= target, target, rates - _SAME_RATE)
-    missed = np.fmax((aim - plans.results.fill_rate) * figure(plans, "expected_demand"), 0)
+    demand = pool.gather(lambda batch: batch.reachable_total(batch.demand.moments()[0]))
+    missed = np.fmax((aim - plans.results.reachable_fill_rate) * demand, 0)
     return MISS * pool.gather(usual_price) * missed
 
 
@@ -84,7 +84,7 @@ def _best_finalists(pool: Pool, options: Options) -> Plans:
         plans = solved(copies, offer, step.phase(len(pool) / len(copies)))
         plans = _meeting_later_minimums(copies, plans, offer, options.quiet())
     rates = np.full(len(pool), np.nan)
-    np.fmax.at(rates, items, plans.results.fill_rate)
+    np.fmax.at(rates, items, plans.results.reachable_fill_rate)
     ranked = np.lexsort((scores(copies, plans, rates[items]), suppliers))
     winners = ranked[np.unique(suppliers[ranked], return_index=True)[1]]
     best = Plans.unsolved(len(pool), pool.dates)

@@ -39,12 +39,8 @@ def offered(pool: Pool, part: Part, offer: Offer) -> Batch:
     """The part as the offer has it. Its costs count from its own first period."""
     batch, allowed = part.batch, offer.allowed[part.cells]
     weight = pool.discount[pool.supplier[part.items]] ** pool.start[part.items]
-    return replace(
-        batch,
-        order_cost=batch.order_cost + allowed * offer.charge[part.cells] * weight[:, None],
-        can_review=batch.can_review & allowed,
-        must_review=batch.must_review & allowed,
-    )
+    charge = allowed * offer.charge[part.cells] * weight[:, None]
+    return replace(batch.with_calendar(allowed), order_cost=batch.order_cost + charge)
 
 
 def solved(pool: Pool, offer: Offer, options: Options) -> Plans:
@@ -91,12 +87,12 @@ def figure(plans: Plans, name: str) -> np.ndarray:
 
 def _restate_status(batch: Batch, results: Results) -> None:
     """A proof or a miss was that of another problem, or of other rules."""
-    cost, rate = (results.evaluated[:, EVALUATED.index(x)] for x in ("expected_cost", "fill_rate"))
+    cost = results.evaluated[:, EVALUATED.index("expected_cost")]
     results.expected_cost[:], results.lower_bound[:] = cost, np.nan
-    results.fill_rate[:] = np.where(batch.has_target, rate, np.nan)
+    results.put_fill_rates(batch.has_target)
     stale = np.isin(results.status, (Status.OPTIMAL, Status.TARGET_MISSED))
     results.status[stale] = np.where(batch.approximate, Status.APPROXIMATE, Status.SOLVED)[stale]
-    results.status[results.fill_rate < batch.fill_rate] = Status.TARGET_MISSED
+    results.status[results.reachable_fill_rate < batch.fill_rate] = Status.TARGET_MISSED
     results.status[np.isnan(cost)] = Status.TOO_LARGE
 
 
@@ -116,13 +112,7 @@ def with_orders_placed(pool: Pool, quantity: np.ndarray) -> Pool:
     def change(part: Part) -> Batch:
         batch, periods = part.batch, np.arange(part.batch.periods)
         due = (periods == batch.lead_time[:, None]) * quantity[part.items, None]
-        later = part.cells[1] > 0
-        return replace(
-            batch,
-            open_orders=batch.open_orders + due,
-            can_review=batch.can_review & later,
-            must_review=batch.must_review & later,
-        )
+        return replace(batch.with_calendar(part.cells[1] > 0), open_orders=batch.open_orders + due)
 
     return pool.changed(change)
 

@@ -114,11 +114,8 @@ class StandIns:
         charge = offer.allowed * offer.charge * pool.weight[pool.supplier]
         for group in self._groups(pool, items):
             batch, allowed = group.survey.batch, offer.allowed[group.cells]
-            survey = group.survey.changed(
-                order_cost=batch.order_cost + charge[group.cells],
-                can_review=batch.can_review & allowed,
-                must_review=batch.must_review & allowed,
-            )
+            survey = replace(group.survey, batch=batch.with_calendar(allowed))
+            survey = survey.changed(order_cost=batch.order_cost + charge[group.cells])
             self._respond(group._replace(survey=survey), found, passes)
             idle = batch.must_review & ~allowed
             found.cost[group.places] += (batch.review_cost * idle).sum(axis=1)
@@ -182,7 +179,9 @@ class StandIns:
         batch, dtype = group.survey.batch, group.survey.dtype
         if not batch.has_target.any():
             return None
-        allowed = np.nan_to_num(1 - batch.fill_rate, nan=1) * group.survey.mean.sum(axis=1)
+        allowed = np.nan_to_num(1 - batch.fill_rate, nan=1) * batch.reachable_total(
+            group.survey.mean
+        )
         return Target(self.price[group.items].astype(dtype), allowed.astype(dtype))
 
     def _grids(self, survey: Survey, items: np.ndarray) -> Grids:

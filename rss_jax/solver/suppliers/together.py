@@ -84,7 +84,7 @@ def _together(pool: Pool, options: Options, with_bounds: bool) -> Plans:
 
 
 def _improved(pool: Pool, alone: Plans, options: Options) -> Plans:
-    rates, everyone = alone.results.fill_rate, np.arange(len(pool))
+    rates, everyone = alone.results.reachable_fill_rate, np.arange(len(pool))
     joint, shared = alone.take(everyone), alone.take(everyone)
     part, items = pool.of_suppliers(np.flatnonzero((pool.sizes > 1) | (pool.min_value > 0)))
     joint.put(items, planned(part, options.phase(0.8)))
