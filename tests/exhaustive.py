@@ -33,6 +33,7 @@ BY_ITEM = {
     "discount": 1,
     "pack_rounding": "up",
     "ongoing": False,
+    "max_cover": math.inf,
 }
 
 
@@ -90,8 +91,38 @@ class Tiny:
                     chance, unmet = self.pmf[t, demand] * share, min(demand, short)
                     yield chance, cost * self.discount**t, after, level - demand, unmet
 
+    @cached_property
+    def means(self):
+        return self.pmf @ np.arange(self.pmf.shape[1])
+
+    @cached_property
+    def caps(self):
+        """By period, the demand expected over the lead time and `max_cover`."""
+        if self.max_cover == math.inf:
+            return [math.inf] * self.periods
+        *pauses, silence = "".join("x" if m else "0" for m in self.means).lstrip("0").split("x")
+        ended = len(silence) > max(map(len, pauses), default=0)
+        time = self.lead_time + self.max_cover
+        means = [*self.means, *[self.means[-4:].mean() * (not ended)] * math.ceil(time)]
+        shares = np.clip(time - np.arange(math.ceil(time)), 0, 1)
+        return [round(shares @ means[t : t + len(shares)], 6) for t in range(self.periods)]
+
+    def position(self, t, state):
+        return state[0] + sum(state[1]) + sum(self.open_orders[t : t + self.lead_time + 1])
+
+    def in_cover(self, t, state, quantity):
+        """Whether `max_cover` allows this order."""
+        position, cap = self.position(t, state), self.caps[t]
+        smallest = quantity - self.pack_size < max(self.min_order, 1)
+        return quantity == 0 or position + quantity <= cap or (smallest and position < cap)
+
+    def reachable_fill_rate(self, unmet):
+        """From the first period in which an order can arrive, given each period's unmet demand."""
+        first = [*self.can_review, True].index(True) + self.lead_time
+        return 1 - unmet[first:].sum() / max(self.means[first:].sum(), 1e-9)
+
     def order(self, t, state, low, high):
-        position = state[0] + sum(state[1]) + sum(self.open_orders[t : t + self.lead_time + 1])
+        position = self.position(t, state)
         packs = (high - position) / self.pack_size
         rounded = {"up": math.ceil(packs), "nearest": math.floor(packs + 0.5), "down": packs // 1}
         wanted = int(rounded[self.pack_rounding]) * self.pack_size
@@ -113,6 +144,13 @@ class Tiny:
                 quantity = self.order(t, state, int(low[t]), int(high[t])) if review[t] else 0
                 flows["order_probability"][t] += weight * (quantity > 0)
                 flows["expected_order"][t] += weight * quantity
+                if not self.in_cover(t, state, quantity):
+                    # A backlog that needs several packs may pass the cap by a part of the last.
+                    position = self.position(t, state)
+                    excused = (
+                        t > 0 > position and position + quantity < self.caps[t] + self.pack_size
+                    )
+                    flows["rounded_over_cover" if excused else "over_cover"][t] += weight
                 for chance, cost, after, level, unmet in self.outcomes(t, state, quantity):
                     following[after] += weight * chance
                     total += weight * chance * cost
@@ -147,6 +185,7 @@ class Tiny:
                 return 0.0
             t, position = self.periods - len(plan), state[0] + sum(state[1])
             useful = [size for size in sizes if position + size <= plenty] if plan[0] else []
+            useful = [size for size in useful if self.in_cover(t, state, size)]
             best = min(without_review(plan[1:], state, quantity) for quantity in (0, *useful))
             return best + plan[0] * self.review_cost[t] * self.discount**t
 
@@ -200,4 +239,6 @@ def random_item(rng, periods=4, units=4, terms=()):
             given["max_order"] = given["min_order"] + given["pack_size"] + int(rng.integers(3))
     if uses("ongoing"):
         given |= {"ongoing": True, "salvage_value": 0}
+    if uses("cover"):
+        given["max_cover"] = float(rng.choice([0.4, 1, 1.5, 2, 3.3]))
     return Tiny(pmf / pmf.sum(axis=1, keepdims=True), **given)

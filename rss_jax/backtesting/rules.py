@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rss_jax.common.imports import special
-from rss_jax.model import lots
+from rss_jax.model import cover, lots
 from rss_jax.model.batch import Batch
 from rss_jax.model.demand.level.factor import total_moments
 from rss_jax.model.solution import Status
@@ -91,8 +91,9 @@ def fixed_interval(ahead: Batch, interval: np.ndarray, service_level: float | No
 
 
 def _decision(ahead: Batch, level: np.ndarray, target: np.ndarray, wait: np.ndarray) -> Decision:
-    """Below the `level`, order up to the `target`, in the item's lots."""
+    """Below the `level`, order up to the `target`, in the item's lots and within its cover."""
     order = lots.order_now(ahead, ahead.can_review, level[:, None] - 1, target[:, None])
+    order = np.minimum(order, cover.largest_order_now(ahead))
     return Decision(ahead.can_review[:, 0], order.astype(float), wait)
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from rss_jax.engine import pmfs
 from rss_jax.engine.survey import Survey
 from rss_jax.kernels.item import BLOCK, UNLIMITED, Item, Lots, Period, Point, Rules
-from rss_jax.model import lots
+from rss_jax.model import cover, lots
 from rss_jax.model.batch import Batch
 from rss_jax.model.demand.level.given import Mixture
 from rss_jax.model.policy import FlatRules
@@ -25,7 +25,7 @@ def has_extras(batch: Batch) -> np.ndarray:
     """Prices, calendars and open orders cost little, so they share a flag and save compilations."""
     light = (batch.unit_cost, batch.must_review, ~batch.can_review, batch.open_orders)
     uses = np.any([term.any(axis=1) for term in light], axis=0)
-    return uses | (batch.lead_time > 0) | lots.has_lots(batch)
+    return uses | (batch.lead_time > 0) | lots.has_lots(batch) | batch.has_max_cover
 
 
 class Kind(IntFlag):
@@ -36,6 +36,7 @@ class Kind(IntFlag):
     LEAD = auto()
     LOSS = auto()
     PART_LOSS = auto()  # Without it, an item loses all of a shortage or none.
+    COVER = auto()
 
 
 def kinds(survey: Survey) -> np.ndarray:
@@ -47,12 +48,13 @@ def kinds(survey: Survey) -> np.ndarray:
         Kind.LEAD: (batch.lead_time > 0) | survey.as_lots,
         Kind.LOSS: (fraction < 1) | survey.as_lots,
         Kind.PART_LOSS: (fraction > 0) & (fraction < 1),
+        Kind.COVER: batch.has_max_cover,
     }
     return np.sum([flags * int(kind) for kind, flags in uses.items()], axis=0)
 
 
 def general() -> Kind:
-    """The kind that serves every item without lots."""
+    """The kind that serves every item without lots or a `max_cover`."""
     return Kind.EXTRAS | Kind.LEAD | Kind.LOSS | Kind.PART_LOSS
 
 
@@ -96,6 +98,11 @@ def pack(survey: Survey, lowest: np.ndarray, levels: int, taps: int, kind: Kind)
         points=points,
         weights=weights,
     )
+    if Kind.COVER in kind:
+        highest = highest_targets(batch)
+        cap = np.ceil(cover.caps(batch)).astype(np.int64) + batch.due_after(batch.lead_time)
+        highest, cap = whole(highest.clip(-UNLIMITED)), whole(np.maximum(cap, highest))
+        periods = periods._replace(highest_target=highest, cap=cap)
     sizes = (batch.pack_size, lots.smallest_order(batch), lots.largest_order(batch))
     return Item(
         periods,
@@ -109,6 +116,11 @@ def pack(survey: Survey, lowest: np.ndarray, levels: int, taps: int, kind: Kind)
         all_or_none=() if kind & (Kind.LOSS | Kind.PART_LOSS) == Kind.LOSS else None,
         first_reachable=whole(batch.first_reachable) if survey.as_lots else None,
     )
+
+
+def highest_targets(batch: Batch) -> np.ndarray:
+    """By item and period, the highest order-up-to level in the kernels' terms."""
+    return cover.highest_levels(batch) + batch.due_after(batch.lead_time)
 
 
 def _table(

@@ -172,7 +172,8 @@ class Sources:
         """
         values = {name: self._values(name, part) for name in COLUMNS}
         for name in DURATIONS:
-            values[name] = self._whole_periods(name, values[name], part)
+            if COLUMNS[name].whole:
+                values[name] = self._whole_periods(name, values[name], part)
         self._mark_odd(part, values)
         values["initial_stock"] = (values["initial_stock"] - self.owes[part.items]).round(9)
         rate = values.pop("holding_rate")

@@ -39,10 +39,10 @@ QUANTITIES = ("initial_stock", "pack_size", "min_order", "max_order", "open_orde
 PER_UNIT = ("holding_cost", "shortage_cost", "unit_cost", "salvage_value")
 """The terms that are money for each unit of goods."""
 
-DURATIONS = ("lead_time", "review_interval")
+DURATIONS = ("lead_time", "review_interval", "max_cover")
 """The terms that count periods. In a table they may be in days, weeks or months."""
 
-NONE_IF_ZERO = ("pack_size", "max_order", "review_interval")
+NONE_IF_ZERO = ("pack_size", "max_order", "review_interval", "max_cover")
 """The terms for which an ERP writes 0 where there is none."""
 
 STOCK_FIGURES = ("initial_stock", "available", "on_hand")

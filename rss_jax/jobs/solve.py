@@ -9,6 +9,7 @@ import pyarrow as pa
 from rss_jax.engine.rehearsal import rehearsing
 from rss_jax.inputs.catalogue import Catalogue
 from rss_jax.inputs.caveats import ItemPlans, mark_plans
+from rss_jax.inputs.long_cover import mark_long_cover
 from rss_jax.inputs.suppliers.purchasing import Purchasing
 from rss_jax.jobs.checkpoint import Checkpoint
 from rss_jax.jobs.partitions import (
@@ -190,8 +191,9 @@ def _tables(catalogue: Catalogue, pieces: list[Piece], answered: list[Answers]) 
 
 
 def _add_caveats(catalogue: Catalogue, piece: Piece, answers: Answers) -> None:
-    """Mark the items whose plans go against a column that is not modelled."""
+    """Mark the plans that go against a column that is not modelled, or buy very long cover."""
     concerned = np.any([each.concerned[piece.items] for each in catalogue.caveats], axis=0)
+    concerned = concerned | (answers["order_now"] > 0)
     if len(chosen := np.flatnonzero(_ok(answers) & concerned)):
         items = piece.items[chosen]
         review, low, high = (answers[name][chosen] for name in RULES)
@@ -199,6 +201,9 @@ def _add_caveats(catalogue: Catalogue, piece: Piece, answers: Answers) -> None:
         batch, steps = piece.batch[chosen], catalogue.steps[items]
         plans = ItemPlans(items, batch, (review, low, high), order, rate, steps)
         mark_plans(catalogue.caveats, plans, catalogue.findings)
+        others = catalogue.other_prices(piece.group)
+        prices = batch.unit_cost[:, 0] if others is None else others[piece.rows][chosen]
+        mark_long_cover(plans, prices, catalogue.horizon.length.days, catalogue.findings)
 
 
 def _target_notes(catalogue: Catalogue, piece: Piece, answers: Answers) -> np.ndarray:

@@ -18,6 +18,7 @@ from jax import lax
 from rss_jax.kernels.ceiling import past_review, quick_ceiling, step_ceiling, target_above
 from rss_jax.kernels.item import Item, Row, Rules, indices
 from rss_jax.kernels.ordering import (
+    allowed_targets,
     decide,
     least,
     overshoot,
@@ -71,7 +72,7 @@ def heuristic(item: Item, levels: int, rows: int, quick: bool = False) -> tuple[
         unseen = target_above(item, period, ceiling, levels)
         if item.lots is not None:
             # Targets near the top are left out, as their orders would pass it.
-            near = indices(levels) >= levels - overshoot(item)
+            near = allowed_targets(item, period, indices(levels) >= levels - overshoot(item))
             costs = with_purchase(item, period, ring.envelope().values)
             unseen = jnp.minimum(unseen, jnp.where(near, costs, jnp.inf).min())
         taken = Step(base, ring.dates[choice], decision.reorder, decision.order_up_to)

@@ -19,7 +19,7 @@ from jax import lax
 
 from rss_jax.kernels.demand_step import closing_indices, cost_after
 from rss_jax.kernels.item import Item, Period, Row, indices, window
-from rss_jax.kernels.ordering import least, shifted, unit_price
+from rss_jax.kernels.ordering import least, overshoot, shifted, unit_price
 
 
 def step_ceiling(item: Item, period: Period, row: Row, ceiling: jax.Array) -> jax.Array:
@@ -70,8 +70,14 @@ def quick_ceiling(item: Item, period: Period, levels: int) -> jax.Array:
 
 
 def target_above(item: Item, period: Period, ceiling: jax.Array, levels: int) -> jax.Array:
-    """A lower bound on `ordering.with_purchase` at every level above the grid."""
-    return ceiling + unit_price(period) * (item.lowest + levels).astype(ceiling.dtype)
+    """A lower bound on `ordering.with_purchase` at every level above the grid.
+
+    It is infinite where a `max_cover` lets no order end there.
+    """
+    bound = ceiling + unit_price(period) * (item.lowest + levels).astype(ceiling.dtype)
+    if period.cap is None:
+        return bound
+    return jnp.where(period.cap + overshoot(item) < item.lowest + levels, jnp.inf, bound)
 
 
 def _holding(period: Period, level: jax.Array) -> jax.Array:

@@ -74,6 +74,8 @@ class Period(NamedTuple):
     wide: Wide | None = None  # static; None where items run one by one
     points: Any = None  # Point, on a first axis; then `pmf` is not used. See points.py
     weights: Any = None  # of the points
+    highest_target: Any = None  # the highest order-up-to level that a `max_cover` allows
+    cap: Any = None  # of that cover, rounded up: no order is placed from this level or above
 
 
 class Lots(NamedTuple):

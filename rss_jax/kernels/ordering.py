@@ -78,6 +78,21 @@ def overshoot(item: Item) -> jax.Array | int:
     return 0 if item.lots is None else item.lots.least - 1
 
 
+def capped(item: Item, period: Period, target: jax.Array) -> jax.Array:
+    """This order-up-to index, or the highest that a `max_cover` allows if that is lower."""
+    if period.highest_target is None:
+        return target
+    return jnp.minimum(target, jnp.maximum(period.highest_target - item.lowest, 0))
+
+
+def allowed_targets(item: Item, period: Period, allowed: jax.Array) -> jax.Array:
+    """These flags by index, without the order-up-to levels that a `max_cover` forbids."""
+    if period.highest_target is None:
+        return allowed
+    index = indices(len(allowed))
+    return allowed & (capped(item, period, index) == index)
+
+
 def shifted(values: jax.Array, by: jax.Array, fill: jax.Array | float) -> jax.Array:
     """values[..., i + by], and `fill` past the end."""
     padded = jnp.concatenate([values, jnp.full_like(values, fill)], axis=-1)
@@ -132,7 +147,7 @@ def targets(item: Item, period: Period, values: jax.Array) -> jax.Array:
         above = jnp.where(index >= centre, steps, 0)
         rise, fall = _totals_outward(above, jnp.where(index < centre, steps, 0))
         costs = mean / pack.astype(costs.dtype) + (rise - above) - fall
-    return jnp.where(allowed, costs, jnp.inf)
+    return jnp.where(allowed_targets(item, period, allowed), costs, jnp.inf)
 
 
 def decide(item: Item, period: Period, row: Row, chances: jax.Array | None = None) -> Decision:
@@ -173,7 +188,7 @@ def mean_review_cost(
     It orders wherever that pays, keeps to the least and the largest order, and ignores packs.
     """
     index, costs = indices(len(values)), with_purchase(item, period, values)
-    reached = jnp.where(index >= -item.lowest, costs, jnp.inf)
+    reached = jnp.where(allowed_targets(item, period, index >= -item.lowest), costs, jnp.inf)
     best = least(reached)
     target = first_where(reached <= best)
     reached = jnp.where(index < target, best, jnp.inf)
@@ -182,5 +197,6 @@ def mean_review_cost(
             (item.lots.least, index + item.lots.least > target),
             (item.lots.most, index + item.lots.most < target),
         ):
+            binds = allowed_targets(item, period, binds)
             reached = jnp.where(binds, shifted(costs, size, jnp.inf), reached)
     return total(chances * (values - jnp.maximum(costs - reached - period.order_cost, 0)))

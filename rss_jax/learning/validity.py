@@ -18,6 +18,8 @@ from rss_jax.model.demand.quantiles import Quantiles
 from rss_jax.model.problem import SCHEDULES, TERMS, Problem
 from rss_jax.model.pytrees import is_traced, namespace
 
+_UNSET = ("max_order", "max_cover", "fill_rate")  # The optional terms that a grid cannot honour.
+
 
 def accepted(problem: Problem) -> Problem:
     """The problem, checked as far as its values are known."""
@@ -44,7 +46,7 @@ def _honoured(problem: Any) -> dict[str, tuple[Any, str]]:
             "must be 0 on a grid where sales are lost (solve can approximate that)",
         ),
     }
-    for name in ("max_order", "fill_rate"):
+    for name in _UNSET:
         if (value := getattr(problem, name)) is not None:
             rules[name] = (namespace(value).isnan(value) | (value == np.inf), rule)
     return rules
@@ -54,7 +56,7 @@ def is_valid(problem: Any) -> jax.Array:
     """For one item, whether it passes the constructors' checks and `accepted`."""
     flags = [good for good, _ in _honoured(problem).values()]
     for name, term in TERMS.items():
-        if name not in ("max_order", "fill_rate"):
+        if name not in _UNSET:
             value = getattr(problem, name)
             flags.append((value >= term.low) & (value <= term.high))
             flags.append(value == jnp.round(value) if term.whole else True)

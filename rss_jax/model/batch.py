@@ -17,8 +17,9 @@ class Batch:
     A term that is not set is NaN. Indexing takes a part of the batch; with an integer it gives one
     item, without the item axis.
 
-    `target_start` is None in a problem as the user states it. A solver that narrows the calendar
-    sets it, so that a target goes on covering the same periods. See `with_calendar`.
+    The last two fields are None in a problem as the user states it. They keep a term's meaning in a
+    problem that a solver derives from it: `target_start` is the first period of a target under a
+    narrower calendar, and `level_limit` the highest S that `max_cover` allows in larger units.
     """
 
     demand: Demand
@@ -42,7 +43,9 @@ class Batch:
     must_review: np.ndarray
     ongoing: np.ndarray
     level_error: np.ndarray
+    max_cover: np.ndarray
     target_start: np.ndarray | None = None
+    level_limit: np.ndarray | None = None
 
     @classmethod
     def of(cls, problem: Problem) -> "Batch":
@@ -83,6 +86,10 @@ class Batch:
     def has_target(self) -> np.ndarray:
         """Where a fill rate stands in for the shortage cost."""
         return ~np.isnan(self.fill_rate)
+
+    @property
+    def has_max_cover(self) -> np.ndarray:
+        return np.isfinite(self.max_cover)
 
     @property
     def first_reachable(self) -> np.ndarray:

@@ -23,6 +23,7 @@ def require_consistent(terms: SimpleNamespace, shape: tuple[int, ...]) -> None:
     check("fill_rate", ~target | unset.all(axis=1), "must not be given with a shortage_cost")
     check("shortage_cost", target[:, None] | ~unset, "must be a finite number")
     check("fill_rate", terms.fill_rate != 0, "must be above 0")
+    check("max_cover", terms.max_cover != 0, "must be above 0")
     least = LEAST_WEIGHT ** (1 / terms.demand.shape[-1])
     check("discount", terms.discount >= least, f"must be at least {least:.3g} over this horizon")
     check("must_review", terms.can_review | ~terms.must_review, "must be false where can_review is")

@@ -51,7 +51,7 @@ class Problem(Pytree):
     A cost is a scalar, or has the batch's shape (one an item), or that shape and a period axis.
     The number of axes decides, and an axis of length 1 is repeated. `open_orders`, `can_review`
     and `must_review` always end in the period axis. The other terms are scalars or one an item.
-    In an array, NaN leaves `max_order`, `fill_rate` or `shortage_cost` unset for that item.
+    In an array, NaN leaves `max_order`, `max_cover`, `fill_rate` or `shortage_cost` unset.
 
     As a pytree, every leaf has the batch's axes, so `jax.vmap` and `jax.tree.map` pick out items.
     """
@@ -103,6 +103,9 @@ class Problem(Pytree):
         "relative standard deviation of an error that all periods of the forecast share",
         default=0,
         high=5,
+    )
+    max_cover: ArrayLike | None = _term(
+        "the most periods of expected demand, beyond the lead time, that an order may stock up to"
     )
 
     def __post_init__(self) -> None:
@@ -169,7 +172,7 @@ class Problem(Pytree):
         if is_traced(array):
             return array
         unset = np.isnan(array) & bool(optional and batch and array.ndim)
-        if name == "max_order":
+        if name in ("max_order", "max_cover"):
             unset |= array == np.inf
         given = np.where(unset, term.low, array)
         require_range(name, given, len(batch), term.low, term.high)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from rss_jax.common.wording import counted
 from rss_jax.model.batch import Batch
 from rss_jax.model.display import percent
 
@@ -34,4 +35,9 @@ def target_notes(
             )
         else:
             notes[item] = f"It serves {overall} against a target of {target}."
+        if batch.has_max_cover[item] and reachable_fill_rate[item] < batch.fill_rate[item]:
+            notes[item] += (
+                f" Its max_cover of {counted(round(batch.max_cover[item], 2), 'period')} comes "
+                "before its fill rate."
+            )
     return notes

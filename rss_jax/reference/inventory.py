@@ -38,6 +38,7 @@ def require_plain_terms(batch: Batch, shape: tuple[int, ...], rule: str) -> None
         "pack_size": batch.pack_size == 1,
         "min_order": batch.min_order <= 1,
         "max_order": ~np.isfinite(batch.max_order),
+        "max_cover": ~batch.has_max_cover,
         "fill_rate": ~batch.has_target,
         "salvage_value": batch.salvage_value == 0,
         "level_error": batch.level_error == 0,

@@ -24,6 +24,8 @@ _ERROR = 3e-5  # The share of the cost that a reduced grid aims at.
 
 def computed_course(batch: Batch, rules: FlatRules) -> Course:
     """Exact on a unit grid; a large item is reduced, and gets an estimate of the error."""
+    # A `max_cover` only limits the choice of levels, and should not cost another compilation.
+    batch = replace(batch, max_cover=np.full(len(batch), np.nan))
     survey = Survey.of(batch)
     excess = Excess.for_costing(batch, survey, rules)
     if not excess.any():

@@ -12,7 +12,7 @@ import numpy as np
 
 from rss_jax.engine.grids import Grids, feasible, roomiest, surely_feasible, work
 from rss_jax.engine.survey import Survey
-from rss_jax.model import lots
+from rss_jax.model import cover, lots
 from rss_jax.model.batch import Batch
 from rss_jax.model.checks import LARGEST
 from rss_jax.model.demand.base import Demand
@@ -105,7 +105,13 @@ class Scale:
             min_order=smallest.astype(np.int64),
             max_order=np.where(np.isfinite(batch.max_order), largest, np.nan),
             pack_rounding=np.full(len(batch), "up"),
+            level_limit=self._level_limit() if batch.has_max_cover.any() else None,
         )
+
+    def _level_limit(self) -> np.ndarray:
+        """It is rounded up, so that the real level can be the highest that `max_cover` allows."""
+        highest = cover.highest_levels(self.batch) + lots.rounding_offset(self.batch)[:, None]
+        return np.ceil((highest - self._offsets()[1]) / self.unit[:, None]).astype(np.int64)
 
     def _offsets(self) -> tuple[np.ndarray, np.ndarray]:
         """What turns a reduced position, and a reduced order-up-to level, into the real one."""
@@ -124,7 +130,7 @@ class Scale:
         high = np.round(rules[2] * unit + target)
         low = np.floor((rules[1] + 0.5) * unit + position) + self.bought
         low, high = (np.clip(level, -(2.0**61), LARGEST).astype(np.int64) for level in (low, high))
-        return rules[0], np.minimum(low, high - 1), high
+        return cover.within_cover(self.batch, (rules[0], np.minimum(low, high - 1), high))
 
     def reduced_rules(self, rules: FlatRules) -> FlatRules:
         """Levels that need not be whole: a fraction is the chance of the next level up."""
@@ -184,6 +190,7 @@ def _removable(survey: Survey, batch: Batch) -> tuple[np.ndarray, np.ndarray]:
         enough = np.where(fixed > 0, 3 * fixed / margin, 0) + 2 * lots.smallest_order(batch)
     enough += 2 * (survey.last - survey.first).max(axis=1) + 16
     free = ~batch.approximate & ~np.isfinite(batch.max_order) & batch.can_review.all(axis=1)
+    free &= ~(batch.max_cover < 1)  # Such a cover leaves part of a certain demand unserved.
     spare = np.maximum(survey.first - enough[:, None], 0).astype(np.int64) * free[:, None]
     given = batch.open_orders.copy()
     given[:, 0] += np.maximum(batch.initial_stock, 0)

@@ -121,14 +121,15 @@ def test_the_bound_counts_required_reviews():
 @given(st.integers(0, 2**32))
 def test_a_target_is_met_at_the_cost_that_brute_force_gives(seed):
     rng = np.random.default_rng(seed)
-    item = random_item(rng, terms=("lots", "cap?", "price?", "supply?", "calendar?", "varying?"))
+    terms = ("lots", "cap?", "price?", "supply?", "calendar?", "varying?", "lead?")
+    item = random_item(rng, terms=terms)
     item.shortage_cost, target = [0] * 4, rng.uniform(0.5, 0.99)
     solution = rss.solve(
         replace(together([item]), shortage_cost=None, fill_rate=target), "heuristic"
     )
     policy = solution.policy[0]
     cost, flows = item.follow(policy.review, policy.reorder_level, policy.order_up_to)
-    rate = 1 - flows["unmet"].sum() / max((item.pmf @ np.arange(4)).sum(), 1e-9)
+    rate = item.reachable_fill_rate(flows["unmet"])
     assert solution.expected_cost[0] == pytest.approx(cost, rel=1e-5, abs=1e-5)
     assert (rate >= target - 1e-6) == (solution.status[0] is not rss.Status.TARGET_MISSED)
 

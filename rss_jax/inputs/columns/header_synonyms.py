@@ -162,8 +162,11 @@ WORDS = {
     "opening": "opening start starting beginning begin initial anfang inicial",
     "closing": "closing end ending final",
     "past": "last previous prev prior old new counted cumulative ytd mtd change difference dead "
-    "slow excess surplus take warranty adjustment age aging turn turnover cover coverage since "
-    "daysofsupply weeksofsupply monthsofsupply",
+    "slow excess surplus take warranty adjustment age aging turn turnover since",
+    "past cover": "cover coverage reichweite couverture cobertura",
+    "past cover day": "daysofsupply dayssupply",
+    "past cover week": "weeksofsupply weekssupply",
+    "past cover month": "monthsofsupply monthssupply",
     # Rules for ordering.
     "min": "min minimum minimal minimale minimo minima mindest",
     "max": "max maximum maximal maximale maximo maxima hochst hoechst",
@@ -376,6 +379,7 @@ ITEM_RULES = (
     Rule("min_order", "min order, min purchase", _BUYING + "order pack size lot base uom", True),
     Rule("min_order", "min lot, min supplier, min reorder qty", _BUYING + "size pack"),
     Rule("max_order", "max order, max purchase, max lot", _BUYING + "order pack size lot base"),
+    Rule("max_cover", "max cover", _TIMES + "past stock time"),
     Rule("pack_size", "multiple", _BUYING + "order pack size lot reorder", bold=True),
     Rule("pack_size", "pack size, pack qty, pack per, pack factor", _BUYING + "size per order"),
     Rule("pack_size", "pack, lot size, lot qty", _BUYING + "size order", guess=True),
@@ -415,7 +419,7 @@ ITEM_RULES = (
 _OF_ORDERS = _BUYING + _MONEY + "order point total net delivery"
 _INHERITED = _names(
     "lead_time_unit lead_time pack_size review_interval review_cost holding_rate fill_rate "
-    "level_error service_level discontinued active status"
+    "max_cover level_error service_level discontinued active status"
 )
 
 SUPPLIER_RULES = (

@@ -52,10 +52,8 @@ def in_our_units(
         if name in ("holding_cost", "shortage_cost") and column.unit not in (None, "period"):
             values = values * _days("period", length, what) / _days(column.unit, length, what)
     if name in NONE_IF_ZERO:
-        if name == "max_order" and column.header == name:
-            text = (
-                "Its max_order of 0 is read as no limit. To stop its orders, set can_review to 0."
-            )
+        if name in ("max_order", "max_cover") and column.header == name:
+            text = f"Its {name} of 0 is read as no limit. To stop its orders, set can_review to 0."
             findings.mark(items, values == 0, text)
         values = np.where(values == 0, np.nan, values)
     return cells._replace(values=values)

@@ -13,7 +13,7 @@ from jax import lax
 from rss_jax.kernels.ceiling import pairwise_minimum, step_ceiling, target_above
 from rss_jax.kernels.demand_step import expect
 from rss_jax.kernels.item import BLOCK, Item, Period, Row, indices, replaced
-from rss_jax.kernels.ordering import least, shifted, unit_price
+from rss_jax.kernels.ordering import least, overshoot, shifted, unit_price
 
 ROUNDINGS = 40
 """The most that a term passes through in a period, beside one for each block of the pmf."""
@@ -69,14 +69,25 @@ def best_review(item: Item, period: Period, floor: Floor) -> Row:
     margin = 4 * jnp.finfo(values.dtype).eps * jnp.abs(level)
     costs = values if period.unit_cost is None else values + price * (level - margin)
     above = target_above(item, period, floor.ceiling, levels)
+    in_cover = from_below = costs
+    if period.cap is not None:
+        # Any order may end at the cap, or where rounding up to packs takes the highest target.
+        pack = 1 if item.lots is None else item.lots.pack
+        in_cover = jnp.where(level < period.highest_target + pack, costs, jnp.inf)
+        from_below = jnp.where(indices(levels) <= overshoot(item) + 1, costs, in_cover)
     if item.lots is None:
-        reached = jnp.minimum(_sliding_minimum(costs, levels, 1, above), above)
+        reached = jnp.minimum(_sliding_minimum(in_cover, levels, 1, above), above)
     else:
         pack, smallest, most = item.lots
         count = jnp.minimum(most - smallest, levels + pack) // pack + 1
-        reached = shifted(_sliding_minimum(costs, count, pack, above), smallest, above)
+        reached = shifted(_sliding_minimum(in_cover, count, pack, above), smallest, above)
+    if period.cap is not None:
+        # From under the cap, the smallest lot may end beyond it.
+        one_lot = shifted(costs, overshoot(item) + 1, above)
+        reached = jnp.minimum(reached, jnp.where(level < period.cap, one_lot, jnp.inf))
+    if item.lots is not None:
         # Free choice at and below index 0 keeps the row concave there, so that its slope is safe.
-        reached = replaced(reached, 0, jnp.minimum(least(costs), above))
+        reached = replaced(reached, 0, jnp.minimum(least(from_below), above))
     ordering = period.order_cost + reached
     if period.unit_cost is not None:
         ordering -= price * (level + margin)

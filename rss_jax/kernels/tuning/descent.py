@@ -13,7 +13,7 @@ import jax.numpy as jnp
 from jax import lax
 
 from rss_jax.kernels.item import Item, Rules, indices, select
-from rss_jax.kernels.ordering import running_total
+from rss_jax.kernels.ordering import capped, running_total
 from rss_jax.kernels.tuning.penalty import FIRM, LAST, Penalty, Target
 
 COSTING = -1
@@ -166,7 +166,8 @@ def _kick(item: Item, best: Outcome, number: jax.Array, top: jax.Array) -> tuple
     rules = jax.tree.map(lambda array: array.at[source].get(mode="clip"), best.rules)
     dropped |= here & (delay > 0)
 
-    order_up_to = jnp.clip(rules.order_up_to + change, 0, top - item.lots.least + 1)
+    highest = capped(item, periods, top - item.lots.least + 1)
+    order_up_to = jnp.clip(rules.order_up_to + change, 0, highest)
     reorder = jnp.where(dropped, -1, jnp.minimum(rules.reorder, order_up_to - 1))
     review = (rules.review & ~dropped & periods.can_review) | periods.must_review
     return Rules(review, reorder, order_up_to), Hold(dropped | (change != 0), waived)

@@ -19,6 +19,7 @@ from jax import lax
 from rss_jax.kernels.demand_step import Mass, expect
 from rss_jax.kernels.item import Item, Period, Row, Rules, indices
 from rss_jax.kernels.ordering import (
+    capped,
     first_least,
     least,
     quantity,
@@ -128,7 +129,7 @@ class _Review:
         self.item, self.period, self.mass = item, period, mixed(item, mass)
         self.penalty, self.unmet = penalty, unmet
         self.index, dtype = indices(len(self.mass.chances)), mass.chances.dtype
-        self.highest = top - item.lots.least + 1
+        self.highest = capped(item, period, top - item.lots.least + 1)
         self.outlook = by_point(item, partial(self._outlook, top=top))(rows, mass)
         money = [1, 1] if penalty is None else [1, 0, 1]
         self.order_cost = period.order_cost * jnp.array(money, dtype)[:, None]

@@ -21,6 +21,7 @@ from rss_jax.kernels.forward import spills
 from rss_jax.kernels.item import UNLIMITED, Item, Period, Row, Rules, indices, replaced, select
 from rss_jax.kernels.ordering import (
     Decision,
+    allowed_targets,
     first_least,
     first_where,
     least,
@@ -183,7 +184,8 @@ def _review_cost(item: Item, period: Period, values: jax.Array, chances: jax.Arr
     """As `mean_review_cost`. An order is placed at a level for all points or for none."""
     index, ones = indices(values.shape[-1]), jnp.ones_like(item.weights)
     costs = jax.vmap(lambda row: with_purchase(item, period, row))(values)
-    target = first_least(jnp.where(index >= -item.lowest, mixed(item, costs), jnp.inf))
+    allowed = allowed_targets(item, period, index >= -item.lowest)
+    target = first_least(jnp.where(allowed, mixed(item, costs), jnp.inf))
     reached = total(jnp.where(index[None] == target, costs, 0))[:, None]
     if item.lots is not None:
         for size, binds in (

@@ -81,6 +81,10 @@ def _less_lost_demand(
             jnp.int32(jnp.round(mean))
             for mean in (average(lost), average(orders * lost) / average(orders))
         )
+        if period.highest_target is not None:
+            # A level that a `max_cover` holds down has no room for that demand in the first place.
+            free = rule.order_up_to < period.highest_target - item.lowest
+            by_all, by_orders = free * by_all, free * by_orders
         # A level that ordered from an empty shelf must go on doing so.
         empty = period.pending - item.lowest
         reorder = jnp.maximum(rule.reorder - by_all, jnp.minimum(rule.reorder, empty))

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 from jax import lax
 
 from rss_jax.kernels.item import Item, Period, Rules, indices, select
-from rss_jax.kernels.ordering import least, raised, running_total, shifted
+from rss_jax.kernels.ordering import capped, least, raised, running_total, shifted
 from rss_jax.kernels.tuning.descent import Hold, Outcome, Sweep
 from rss_jax.kernels.tuning.paths import (
     PATHS,
@@ -149,7 +149,7 @@ class _Review(NamedTuple):
             select(review & (low >= lowest), (jnp.minimum(low, lowest - 1), high), (always, high)),
         ]
         low_, high_ = (jnp.stack(levels) for levels in zip(*pairs, strict=True))
-        high_ = jnp.clip(high_, 0, self.top - smallest + 1)
+        high_ = jnp.clip(high_, 0, capped(self.item, period, self.top - smallest + 1))
         low_ = jnp.clip(low_, -1, high_ - 1)
         idle = (low_ < lowest) & ~period.must_review & (period.review_cost > 0)
         return Rules(jnp.where(indices(len(pairs)) == 0, review, ~idle), low_, high_)

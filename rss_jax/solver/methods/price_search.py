@@ -177,8 +177,9 @@ class PriceSearch:
         return replace(self.true.changed(shortage_cost=varying), as_lots=True)
 
     def _order_all(self, items: np.ndarray) -> None:
-        """Add the policy with the best service. With a `max_order`, no price may reach it."""
-        items = items[np.isfinite(self.true.batch.max_order[items])]
+        """Add the policy with the best service. Where orders are limited, no price may reach it."""
+        batch = self.true.batch
+        items = items[(np.isfinite(batch.max_order) | batch.has_max_cover)[items]]
         if not len(items):
             return
         survey = self._free_of_shortage()[items]

@@ -8,7 +8,7 @@ import jax
 import numpy as np
 
 from rss_jax.engine.grids import Grids, feasible, widen
-from rss_jax.engine.packing import off_grid, on_grid
+from rss_jax.engine.packing import highest_targets, off_grid, on_grid
 from rss_jax.engine.runner import run
 from rss_jax.engine.survey import Survey
 from rss_jax.kernels.backward import CutOff
@@ -73,6 +73,8 @@ def tune(
     """
     items, on_paths = len(survey), survey.batch.approximate & (not on_stand_in)
     survey = replace(survey, as_lots=True)
+    limit = highest_targets(survey.batch)
+    starts = [rules._replace(order_up_to=np.minimum(rules.order_up_to, limit)) for rules in starts]
     highest = np.max([rules.order_up_to.max(axis=1) for rules in starts], axis=0).clip(0)
     most_starts, kicks, patience = budget(survey, highest, on_paths, method)
     grids = _first_grids(survey, highest, lowest, on_paths, roomy=kicks > 0)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rss_jax.model import lots
+from rss_jax.model import cover, lots
 from rss_jax.model.purchasing import Plans
 from rss_jax.solver.suppliers import costs
 from rss_jax.solver.suppliers.planning import penalty, usual_price
@@ -37,7 +37,7 @@ class Sizes(NamedTuple):
             pool.gather(lots.smallest_order),
             pool.gather(lambda batch: batch.pack_size),
         )
-        most = 1 + (pool.gather(lots.largest_order) - smallest) // pack
+        most = np.maximum(1 + (pool.gather(cover.largest_order_now) - smallest) // pack, 0)
         return cls(smallest, pack, most * pool.gather(lambda batch: batch.can_review)[:, 0])
 
     def lots(self, units: np.ndarray) -> np.ndarray:

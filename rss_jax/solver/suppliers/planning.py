@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from rss_jax.model.batch import Batch
+from rss_jax.model.cover import within_cover
 from rss_jax.model.options import Options
 from rss_jax.model.purchasing import Plans
 from rss_jax.solver.prices import first_price
@@ -146,5 +147,16 @@ def _raised(pool: Pool, plans: Plans) -> Plans:
             rise = np.ceil(growth[part.supplier] * units - 0.5 * (attempt < 2)).astype(np.int64)
             own.results.reorder_level[:, date] += rise
             own.results.order_up_to[:, date] += rise
+        _keep_within_cover(part, own)
         plans.put(items, followed(part, own))
     return plans
+
+
+def _keep_within_cover(pool: Pool, plans: Plans) -> None:
+    """Lower the levels that have been raised above what `max_cover` allows."""
+    for part in pool.parts():
+        own = part.read(plans)
+        rules = own.results.rules
+        for mine, lowered in zip(rules, within_cover(part.batch, rules), strict=True):
+            mine[:] = lowered
+        part.write(plans, own)
