@@ -127,6 +127,12 @@ class Scale:
     def real_rules(self, rules: FlatRules) -> FlatRules:
         position, target = self._offsets()
         unit = self.unit[:, None]
+        # Stock that sells out before an order arrives has no bearing on the order. So with lost
+        # sales today's levels move with the rounding of the stock, and the order keeps its size.
+        stock = self.supplies()[0]
+        rounded_off = (stock - np.round(stock)) * self.unit * self.batch.approximate
+        position[:, 0] += rounded_off
+        target[:, 0] += rounded_off
         high = np.round(rules[2] * unit + target)
         low = np.floor((rules[1] + 0.5) * unit + position) + self.bought
         low, high = (np.clip(level, -(2.0**61), LARGEST).astype(np.int64) for level in (low, high))

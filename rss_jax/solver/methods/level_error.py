@@ -149,7 +149,8 @@ def _stock(batch: Batch, mean: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     partly = (batch.backorder_fraction > 0) & (batch.backorder_fraction < 1)
     backlog = total * batch.level_error * (np.isfinite(batch.max_order) | partly)
     high_factor = np.maximum((1 + 2 * batch.level_error * (1 + batch.level_error)) / 3, 1)
-    return usual, high_factor * (usual + mean.max(axis=1)) + given + backlog
+    # Stock within the usual range must not change the unit, or today's order would jump with it.
+    return usual, np.maximum(high_factor * (usual + mean.max(axis=1)), given) + backlog
 
 
 def _real_rules(scale: Scale, survey: Survey, rules: FlatRules) -> FlatRules:
