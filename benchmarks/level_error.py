@@ -115,7 +115,7 @@ def accuracy(items: int, method: str = "auto", runs: int = 100_000) -> None:
             played(item, policy_of(solution, i), runs, i)
             for i, item in enumerate(items_of(problem))
         ]
-        cost, rate = np.array([(each.expected_cost, each.fill_rate) for each in truths])[..., 0].T
+        cost, rate = np.array([(x.expected_cost, x.reachable_fill_rate) for x in truths])[..., 0].T
         error = np.abs(solution.expected_cost / cost - 1)
         missed = solution.status == rss.Status.TARGET_MISSED
         met = ~np.isnan(problem.fill_rate) & ~missed

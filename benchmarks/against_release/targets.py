@@ -16,11 +16,13 @@ AGAIN = range(2001, 2021), 25_000  # The seeds and runs of a closer look.
 def shortfalls(
     problem: rss.Problem, policy: rss.Policy, seeds: range = SEEDS, runs: int = RUNS
 ) -> tuple[np.ndarray, np.ndarray]:
-    """How far each item's fill rate is below its target, and the standard error of that."""
+    """How far each item's reachable fill rate is below its target, and the standard error."""
     plays = [rss.simulate(problem, policy, runs, seed) for seed in seeds]
+    rates = np.array([play.reachable_fill_rate for play in plays])
+    # A seed with more demand serves less of it, so an unweighted mean would flatter.
     demand = np.array([play.expected_demand for play in plays])
-    unmet = demand * [1 - play.fill_rate for play in plays]
     total = np.where(demand.any(axis=0), demand.sum(axis=0), np.inf)
+    unmet = demand * (1 - rates)
     share = unmet.sum(axis=0) / total
     error = (unmet - share * demand).std(axis=0, ddof=1) * np.sqrt(len(plays)) / total
     return problem.fill_rate - (1 - share), error

@@ -55,7 +55,7 @@ def joint_costs(
 ) -> np.ndarray:
     """For copies of one supplier's items. It is infinite if one misses a target or the minimum."""
     found, batch = rss.evaluate(problem, policy), Batch.of(problem)
-    own = np.where(found.fill_rate < batch.fill_rate, np.inf, found.expected_cost)
+    own = np.where(found.reachable_fill_rate < batch.fill_rate, np.inf, found.expected_cost)
     none = (1 - found.order_probability).reshape(-1, items, problem.periods).prod(axis=1)
     weight = batch.discount[0] ** np.arange(problem.periods)
     value = (found.expected_order * batch.unit_cost).reshape(-1, items, problem.periods).sum(axis=1)

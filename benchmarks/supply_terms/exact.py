@@ -29,7 +29,7 @@ class PositionModel:
         self.opening_position = int(supply[lead])
         self._newly_counted = np.pad(item.open_orders[lead + 1 :], (0, lead + 1))
         early = [self._closing(t, supply[t : t + 1]) for t in range(lead)]
-        self.opening_cost, self.opening_served = np.reshape(early, (lead, 2)).sum(axis=0)
+        self.opening_cost = np.reshape(early, (lead, 2))[:, 0].sum()
 
     def total(self, start: int, stop: int) -> np.ndarray:
         """The distribution of the demand in periods `start` to `stop` - 1."""
@@ -72,10 +72,10 @@ class PositionModel:
         return low + int(self._newly_counted[t]), matrix
 
     def __call__(self, policies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The expected cost and the fill rate of each policy."""
+        """The expected cost of each policy, and its fill rate where an order can reach."""
         item, count = self.item, len(policies)
         cost = self.opening_cost + policies[:, REVIEW] @ (item.weights[:-1] * item.review_cost)
-        served = np.full(count, self.opening_served)
+        served, wanted = np.zeros(count), item.means[item.first_reachable :].sum()
         low, chances = self.opening_position, np.ones((count, 1))
         for t in range(item.periods):
             if policies[:, REVIEW, t].any():
@@ -83,11 +83,11 @@ class PositionModel:
                 cost += paid
             settled, sold = self.outcome(t, low + np.arange(chances.shape[1]))
             cost += chances @ settled
-            served += chances @ sold
+            served += chances @ sold * (t + item.lead_time >= item.first_reachable)
             if t + 1 < item.periods:
                 low, matrix = self.transition(t, low, chances.shape[1])
                 low, chances = _trimmed(low, chances @ matrix)
-        return cost, served / item.means.sum()
+        return cost, served / wanted if wanted else np.ones(count)
 
     def _order(
         self, t: int, rules: np.ndarray, low: int, chances: np.ndarray

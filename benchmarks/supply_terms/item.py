@@ -69,6 +69,11 @@ class Item:
         return self.pmf @ np.arange(self.pmf.shape[1])
 
     @property
+    def first_reachable(self) -> int:
+        """The first period in which an order can arrive. A target applies from there on."""
+        return [*self.can_review, True].index(True) + self.lead_time
+
+    @property
     def simulated(self) -> bool:
         """Whether costs depend on the whole pipeline, and not on the position alone."""
         return self.lead_time > 0 and self.backorder_fraction < 1

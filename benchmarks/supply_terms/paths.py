@@ -23,7 +23,7 @@ class Paths:
             self.rounding = rng.random(self.demand.shape)
 
     def __call__(self, policies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The mean cost and the fill rate of each policy."""
+        """The mean cost of each policy, and its fill rate where an order can reach."""
         # Pieces that fit the processor's cache are several times quicker than one large array.
         size = max(1, 65_536 // self.demand.shape[1])
         pieces = [self._play(policies[i : i + size]) for i in range(0, len(policies), size)]
@@ -54,12 +54,13 @@ class Paths:
             short = left - stock
             held = _totals(left)
             cost += item.stock_charges[t] * held + item.shortage_charges[t] * _totals(short)
-            served += _totals(shelf) - held
+            served += (_totals(shelf) - held) * (t >= item.first_reachable)
             if item.backorder_fraction == 0:
                 stock = left
             elif item.backorder_fraction < 1:
                 stock = left - (item.backorder_fraction * short + self.rounding[t]).astype(np.int16)
-        return cost / runs, served / max(self.demand.sum(), 1)
+        wanted = self.demand[item.first_reachable :].sum()
+        return cost / runs, served / wanted if wanted else np.ones(count)
 
 
 def _totals(units: np.ndarray) -> np.ndarray:

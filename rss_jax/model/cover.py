@@ -64,9 +64,11 @@ def highest_levels(batch: Batch) -> np.ndarray:
     if batch.level_limit is not None:
         return batch.level_limit
     cap, lowest = caps(batch), np.zeros((len(batch), batch.periods), np.int64)
-    lowest[:, 0] = lots.position_now(batch)
+    position, smallest = lots.position_now(batch), lots.smallest_order(batch)
+    # With single units, the last fraction of the cap would otherwise let more stock order more.
+    lowest[:, 0] = np.where(smallest > 1, position, np.minimum(position, 0))
     in_packs = np.floor(cap).astype(np.int64) - (batch.pack_size[:, None] - 1)
-    by_one_lot = lowest + lots.smallest_order(batch)[:, None]
+    by_one_lot = lowest + smallest[:, None]
     return np.maximum(in_packs, np.minimum(by_one_lot, np.ceil(cap).astype(np.int64)))
 
 

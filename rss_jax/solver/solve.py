@@ -27,6 +27,7 @@ from rss_jax.solver.suppliers.budget import keep_to_budget
 from rss_jax.solver.suppliers.requirements import checked_suppliers
 from rss_jax.solver.suppliers.summary import supplier_results
 from rss_jax.solver.suppliers.together import solve_together
+from rss_jax.solver.todays_level import solve_alone
 
 
 def solve(
@@ -96,7 +97,7 @@ def solve_flat(batch: Batch, shape: tuple[int, ...], options: Options) -> Result
     if options.method == "bnb":
         require_papers_model(batch, shape)
     with reusing_shapes():
-        results = solve_batch(batch, options)
+        results = solve_alone(batch, options)
         again = partial(solve_batch, options=Options("heuristic"))
         results.stops_early[:] = stops_early(batch, results, again)
     return results

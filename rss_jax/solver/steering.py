@@ -20,6 +20,9 @@ _CATCH_UP = 4  # The periods over which to make up a small debt.
 _MOST_FACTOR = 6  # On the odds of a unit going unmet.
 _RESERVE = 0.15  # A credit that is not spent, since a shortfall is quick to come and slow to mend.
 _MOST_RISE = 1.3  # The factor on the order-up-to level that an aim may call for.
+# An item has a long tail if its promise already takes so many periods' demand as safety stock, and
+# more than a few units. The least rise in its aim could then multiply an order.
+_LONG_TAIL, _FEW_UNITS = 12, 10
 _RUNS = 2000
 
 
@@ -59,7 +62,7 @@ def _highest_aim(item: Batch) -> float:
 
     The level is that of a review in every period with backorders, on simulated demand, and follows
     the forecast over the lead time. A longer order cycle has steadier demand, and so needs a
-    smaller rise for the same aim.
+    smaller rise for the same aim. An item with a long tail aims at its promise and no higher.
     """
     lead_time, promised = int(item.lead_time), float(item.fill_rate)
     demand = draw_runs(item.demand, float(item.level_error), np.random.default_rng(0), _RUNS)
@@ -82,4 +85,6 @@ def _highest_aim(item: Batch) -> float:
     while high > 1.01 * low:
         middle = np.sqrt(low * high)
         low, high = (low, middle) if served(middle) >= promised else (middle, high)
+    if low > expected.max() * (1 + _LONG_TAIL / (lead_time + 1)) + _FEW_UNITS:
+        return promised
     return max(served(max(_MOST_RISE * low, low + 1)), promised)

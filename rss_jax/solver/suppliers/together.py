@@ -19,6 +19,7 @@ from rss_jax.solver.suppliers.minimum import keep_to_minimums
 from rss_jax.solver.suppliers.planning import cheapest, penalty, planned
 from rss_jax.solver.suppliers.policies import Offer, evaluate_plans, offered, solved
 from rss_jax.solver.suppliers.pool import Pool
+from rss_jax.solver.todays_level import solve_alone
 
 
 def solve_together(
@@ -63,7 +64,7 @@ def _apart(pool: Pool, options: Options) -> Plans:
     plans = Plans.unsolved(len(pool), pool.dates)
     for part in pool.parts():
         own = part.read(plans)
-        own.results = solve_batch(part.batch, options)
+        own.results = solve_alone(part.batch, options)
         evaluate_plans(part.batch, pool.price[part.cells], own)
         own.alone_cost, own.bound = own.results.expected_cost, own.results.lower_bound
         part.write(plans, own)
