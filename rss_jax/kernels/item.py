@@ -74,6 +74,8 @@ class Period(NamedTuple):
     wide: Wide | None = None  # static; None where items run one by one
     points: Any = None  # Point, on a first axis; then `pmf` is not used. See points.py
     weights: Any = None  # of the points
+    highest_target: Any = None  # the highest order-up-to level that a `max_cover` allows
+    cap: Any = None  # of that cover, rounded up: no order is placed from this level or above
 
 
 class Lots(NamedTuple):
@@ -94,6 +96,7 @@ class Item(NamedTuple):
     lead_time: Any = None
     lots: Any = None  # Lots
     all_or_none: tuple[()] | None = None  # () if the backorder fraction is known to be 0 or 1
+    first_reachable: Any = None  # a fill-rate target applies from this period on
 
     @property
     def horizon(self) -> int:
@@ -103,6 +106,11 @@ class Item(NamedTuple):
     def weights(self) -> Any:
         """The chance of each point of the level error, if there is one."""
         return None if self.periods.weights is None else self.periods.weights[0]
+
+    @property
+    def reachable(self) -> jax.Array:
+        """By period, whether its unmet demand counts against a fill-rate target."""
+        return indices(self.horizon) >= self.first_reachable
 
     def period(self, date: jax.Array) -> Period:
         return jax.tree.map(lambda array: array[date], self.periods)

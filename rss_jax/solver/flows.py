@@ -24,6 +24,8 @@ _ERROR = 3e-5  # The share of the cost that a reduced grid aims at.
 
 def computed_course(batch: Batch, rules: FlatRules) -> Course:
     """Exact on a unit grid; a large item is reduced, and gets an estimate of the error."""
+    # A `max_cover` only limits the choice of levels, and should not cost another compilation.
+    batch = replace(batch, max_cover=np.full(len(batch), np.nan))
     survey = Survey.of(batch)
     excess = Excess.for_costing(batch, survey, rules)
     if not excess.any():
@@ -44,7 +46,7 @@ def _on_some_grid(batch: Batch, survey: Survey, rules: FlatRules) -> Course:
         for items in slices(np.flatnonzero(large & np.isnan(course.error)), batch.periods):
             scale = Scale.fit(survey[items], batch[items], grids.take(items), _ERROR, remove)
             course.put(items, _reduced(scale, take(rules, items)))
-    course.demand[:] = survey.mean.sum(axis=1)
+    course.demand[:] = survey.mean
     return course
 
 
@@ -121,4 +123,4 @@ def _on_grid(survey: Survey, user_rules: FlatRules, blend: Blend | None = None) 
                 array[chunk.items[~redo]] = values[~redo]
         pending = np.flatnonzero(again)
     flows = course.flows._replace(stock=course.flows.stock + surplus[:, None])
-    return Course(flows, survey.mean.sum(axis=1), 0 * flows.stock[:, 0])
+    return Course(flows, survey.mean.copy(), 0 * flows.stock[:, 0])

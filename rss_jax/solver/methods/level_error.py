@@ -86,7 +86,7 @@ class _Group:
             self.judge(items, take(found.rules, items))
         best.shortage_cost[best.ok] = (found.shortage_cost / self.scale.unit)[best.ok]
         best.status[best.ok & batch.approximate] = Status.APPROXIMATE
-        best.status[best.fill_rate < batch.fill_rate] = Status.TARGET_MISSED
+        best.status[best.reachable_fill_rate < batch.fill_rate] = Status.TARGET_MISSED
         return best
 
     def judge(self, items: np.ndarray, rules: FlatRules) -> Verdict:
@@ -97,10 +97,10 @@ class _Group:
             real = excess.real_rules(real, Survey.of(self.scale.batch[items]))
         course, error = mixed_with_error(batch, real)
         values = figures(batch, real[0], course)
-        cost, rate = values["expected_cost"], values["fill_rate"]
+        cost, rate = values["expected_cost"], values["reachable_fill_rate"]
         found.put_policies(np.arange(len(items)), real, cost, Status.SOLVED)
         found.evaluated[:] = kept_figures(batch, values)
-        found.fill_rate[:] = np.where(batch.has_target, rate, np.nan)
+        found.put_fill_rates(batch.has_target)
 
         margin, known = np.nan_to_num(rate - DOUBT * error - batch.fill_rate), self.margin[items]
         cheaper = (margin >= 0) & (cost < self.best.expected_cost[items])
@@ -149,7 +149,8 @@ def _stock(batch: Batch, mean: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     partly = (batch.backorder_fraction > 0) & (batch.backorder_fraction < 1)
     backlog = total * batch.level_error * (np.isfinite(batch.max_order) | partly)
     high_factor = np.maximum((1 + 2 * batch.level_error * (1 + batch.level_error)) / 3, 1)
-    return usual, high_factor * (usual + mean.max(axis=1)) + given + backlog
+    # Stock within the usual range must not change the unit, or today's order would jump with it.
+    return usual, np.maximum(high_factor * (usual + mean.max(axis=1)), given) + backlog
 
 
 def _real_rules(scale: Scale, survey: Survey, rules: FlatRules) -> FlatRules:

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from rss_jax.model.batch import Batch
+from rss_jax.model.cover import within_cover
 from rss_jax.model.options import Options
 from rss_jax.model.purchasing import Plans
 from rss_jax.solver.prices import first_price
 from rss_jax.solver.suppliers import costs
 from rss_jax.solver.suppliers.policies import (
     Offer,
-    figure,
     followed,
     ordering_today,
     solved,
@@ -45,7 +45,7 @@ def replanned(pool: Pool, quantity: np.ndarray, options: Options) -> Plans:
 def cheapest(pool: Pool, candidates: Sequence[Plans], rates: np.ndarray | None = None) -> Plans:
     """Each supplier's best candidate, and on a tie the first. See `scores`."""
     if rates is None:
-        rates = np.fmax.reduce([plans.results.fill_rate for plans in candidates])
+        rates = np.fmax.reduce([plans.results.reachable_fill_rate for plans in candidates])
     choice = np.argmin([scores(pool, plans, rates) for plans in candidates], axis=0)
     best = Plans.unsolved(len(pool), pool.dates)
     for number, plans in enumerate(candidates):
@@ -72,7 +72,8 @@ def penalty(pool: Pool, plans: Plans, rates: np.ndarray) -> np.ndarray:
     """By item, for the demand by which it misses its target, or the rate if that misses it too."""
     target = pool.gather(lambda batch: batch.fill_rate)
     aim = np.where(rates >= target, target, rates - _SAME_RATE)
-    missed = np.fmax((aim - plans.results.fill_rate) * figure(plans, "expected_demand"), 0)
+    demand = pool.gather(lambda batch: batch.reachable_total(batch.demand.moments()[0]))
+    missed = np.fmax((aim - plans.results.reachable_fill_rate) * demand, 0)
     return MISS * pool.gather(usual_price) * missed
 
 
@@ -84,7 +85,7 @@ def _best_finalists(pool: Pool, options: Options) -> Plans:
         plans = solved(copies, offer, step.phase(len(pool) / len(copies)))
         plans = _meeting_later_minimums(copies, plans, offer, options.quiet())
     rates = np.full(len(pool), np.nan)
-    np.fmax.at(rates, items, plans.results.fill_rate)
+    np.fmax.at(rates, items, plans.results.reachable_fill_rate)
     ranked = np.lexsort((scores(copies, plans, rates[items]), suppliers))
     winners = ranked[np.unique(suppliers[ranked], return_index=True)[1]]
     best = Plans.unsolved(len(pool), pool.dates)
@@ -146,5 +147,16 @@ def _raised(pool: Pool, plans: Plans) -> Plans:
             rise = np.ceil(growth[part.supplier] * units - 0.5 * (attempt < 2)).astype(np.int64)
             own.results.reorder_level[:, date] += rise
             own.results.order_up_to[:, date] += rise
+        _keep_within_cover(part, own)
         plans.put(items, followed(part, own))
     return plans
+
+
+def _keep_within_cover(pool: Pool, plans: Plans) -> None:
+    """Lower the levels that have been raised above what `max_cover` allows."""
+    for part in pool.parts():
+        own = part.read(plans)
+        rules = own.results.rules
+        for mine, lowered in zip(rules, within_cover(part.batch, rules), strict=True):
+            mine[:] = lowered
+        part.write(plans, own)
