@@ -8,7 +8,7 @@ import numpy as np
 
 from rss_jax.common.wording import counted
 from rss_jax.model.display import Summary, amount, percent
-from rss_jax.model.evaluation import COST_PARTS
+from rss_jax.model.evaluation import COST_PARTS, OPERATING
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +38,11 @@ class Replay:
     @property
     def total_cost(self) -> Any:
         return self.cost.sum(axis=-1)
+
+    @property
+    def operating_cost(self) -> Any:
+        """Orders, reviews, holding and shortage: the cost without purchases or what is left."""
+        return sum(getattr(self, name) for name in OPERATING)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -70,12 +75,14 @@ class Backtest(Mapping[str, Replay]):
             return [np.ravel(getattr(each, name))[solved].sum() for each in self.values()]
 
         costs = totals("total_cost")
-        columns = {"rule": list(self), "cost": [*map(amount, costs)]}
+        net = any(totals("salvage_value"))  # A cost that is net of what is left may be negative.
+        shown = totals("operating_cost") if net else costs
+        columns = {"rule": list(self), "operating cost" if net else "cost": [*map(amount, shown)]}
         for name, header in COST_PARTS.items():
             if any(parts := totals(name)):
                 columns[header] = [*map(amount, parts)]
         columns |= self._fill_rates(solved)
-        columns["rss saves"] = _savings(dict(zip(self, costs, strict=True)))
+        columns["rss saves"] = _savings(dict(zip(self, costs, strict=True)), shown)
         table = [list(columns), *map(list, zip(*columns.values(), strict=True))]
 
         periods = self._first.cost.shape[-1]
@@ -105,9 +112,11 @@ class Backtest(Mapping[str, Replay]):
         return columns
 
 
-def _savings(costs: dict[str, float]) -> list[str]:
-    """The share of each other rule's cost that "rss" saves."""
+def _savings(costs: dict[str, float], shown: list[float]) -> list[str]:
+    """What "rss" saves on each other rule's cost, as a share of the cost that is `shown` for it."""
     return [
-        f"{1 - costs['rss'] / cost:.1%}" if rule != "rss" and "rss" in costs and cost > 0 else "-"
-        for rule, cost in costs.items()
+        f"{(cost - costs['rss']) / base:.1%}"
+        if rule != "rss" and "rss" in costs and base > 0
+        else "-"
+        for (rule, cost), base in zip(costs.items(), shown, strict=True)
     ]

@@ -73,22 +73,25 @@ def run(arguments: argparse.Namespace, bar: Bar) -> int:
     rows = zip(catalogue.keys.ids, *columns, strict=True)
     failures = {item: message for item, saving, message in rows if saving is None}
     say_failures(failures, "the output")
-    say(_totals(comparison))
+    say(_totals(comparison, net=solved.total("end_value") > 0))
     return 1 if failures else 0
 
 
-def _totals(comparison: "pa.Table") -> str:
+def _totals(comparison: "pa.Table", net: bool) -> str:
+    """Expected costs that are `net` of what is left may be negative, so those are not shown."""
     from rss_jax.jobs.evaluate import MISSES_TARGET
 
     both = comparison.filter(comparison["saving"].is_valid())
-    names = "expected_cost", "new_expected_cost", "saving", "saving_from_end_stock"
+    kind = "operating" if net else "expected"
+    names = f"{kind}_cost", f"new_{kind}_cost", "saving", "saving_from_end_stock"
     now, new, saving, from_end = (sum(both[name].to_pylist()) for name in names)
     share = f" ({abs(saving) / now:.1%})" if now > 0 else ""
     change = f"saves {saving:,.2f}" if saving >= 0 else f"adds {-saving:,.2f}"
     text = (
         f"Compared {len(both):,} of {counted(len(comparison), 'item')}. The present policy has an "
-        f"expected cost of {now:,.2f} and a new one {new:,.2f}: switching {change}{share}."
+        f"{kind} cost of {now:,.2f} and a new one {new:,.2f}: switching {change}{share}"
     )
+    text += ", with purchases and what is left." if abs(now - new - saving) > 0.005 else "."
     if abs(from_end) > abs(saving) / 100:
         more = "more" if from_end > 0 else "less"
         text += (

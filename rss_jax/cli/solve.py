@@ -96,11 +96,25 @@ def run(arguments: argparse.Namespace, bar: Bar) -> int:
     say_failures(solved.failures)
     say(
         f"Solved {len(catalogue) - len(solved.failures):,} of {counted(len(catalogue), 'item')}, "
-        f"at an expected cost of {solved.cost:,.2f}."
+        f"{_costs(solved)}"
     )
     if catalogue.purchasing is not None:
         say(_purchases(solved, catalogue.purchasing))
     return 1 if solved.failures else 0
+
+
+def _costs(solved: "Solved") -> str:
+    """The expected cost is net of what is left at the end, so it leads only if nothing is."""
+    names = "expected_cost", "operating_cost", "purchases", "end_value"
+    expected, operating, purchases, left = map(solved.total, names)
+    parts = "for orders, reviews, holding and shortage"
+    if left:
+        return (
+            f"at an operating cost of {operating:,.2f} {parts}. Purchases over the horizon come to "
+            f"{purchases:,.2f}, and what is left at its end is worth {left:,.2f}."
+        )
+    split = f" Of that, {purchases:,.2f} is purchases, and the operating cost is {operating:,.2f}."
+    return f"at an expected cost of {expected:,.2f}.{split if purchases else ''}"
 
 
 def _purchases(solved: "Solved", buying: "Purchasing") -> str:

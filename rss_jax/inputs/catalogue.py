@@ -213,8 +213,9 @@ def build_catalogue(
     if closed is not None:
         shut = closed_cells(closed, keys, horizon, supplied, reading, findings)
     undated, dated = _undated(own, due, findings), due.dated if due else None
+    stopped = own.stopped | (supplied.stopped if supplied else False)
     sources = Sources(
-        read, own.terms, flags, findings, own.owes, undated, dated, shut, sales is None
+        read, own.terms, flags, findings, own.owes, undated, stopped, dated, shut, sales is None
     )
     sources.check()
     if parts is None:

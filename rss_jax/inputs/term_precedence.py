@@ -25,8 +25,9 @@ class Sources:
     """All that gives terms. Quantities are in the user's unit, and times in periods.
 
     `owes` and `undated` are by item: units to take off its stock, and units on order with no due
-    date. `due` and `closed` are from their own tables, and have a value for each forecast cell.
-    `plans_ahead` is false in a backtest, whose plans look beyond these periods.
+    date. An item that is `stopped` has no reviews. `due` and `closed` are from their own tables,
+    and have a value for each forecast cell. `plans_ahead` is false in a backtest, whose plans look
+    beyond these periods.
     """
 
     forecast: ForecastTable
@@ -35,6 +36,7 @@ class Sources:
     findings: Findings
     owes: np.ndarray
     undated: np.ndarray
+    stopped: np.ndarray
     due: np.ndarray | None = None
     closed: np.ndarray | None = None
     plans_ahead: bool = True
@@ -189,7 +191,7 @@ class Sources:
         arguments = {name: each for name, each in values.items() if not np.isnan(each).all()}
         arguments["pack_size"] = values["pack_size"]
         arguments[ROUNDING] = np.array(PACK_ROUNDINGS)[values[ROUNDING].astype(int)]
-        if self.closed is not None or self._given.intersection(_CALENDAR):
+        if self.closed is not None or self.stopped.any() or self._given.intersection(_CALENDAR):
             arguments |= self._calendar(part, *calendar)
         return arguments
 
@@ -242,8 +244,11 @@ class Sources:
             return values["holding_cost"]
         require_rules("holding_rate", "holding_rate", np.nan_to_num(rate), 1)
         if len(free := np.flatnonzero(rated & (price <= 0).all(axis=1))):
-            cause = "needs a unit_cost above 0"
-            raise InputError(cause, [Fault("holding_rate", cause, at) for at in free.tolist()])
+            cause, cells = "needs a unit_cost above 0", self.by_item.get("unit_cost")
+            causes = np.full(len(rate), cause, object)
+            if cells:
+                causes[cells.rows[part.items] < 0] += f", but the item is not in {cells.table.name}"
+            raise InputError(cause, [Fault("holding_rate", causes[at], at) for at in free.tolist()])
         implied = price * rate[:, None] * length.require_days("holding_rate") / DAYS["year"]
         self.findings.mark(
             part.items,
@@ -279,6 +284,8 @@ class Sources:
             require_rules(name, name, values, 1)
         shape = part.cells.shape
         can, must = (np.broadcast_to(x.reshape(shape[0], -1) == 1, shape) for x in (can, must))
+        can, must = (flags & ~self.stopped[part.items, None] for flags in (can, must))
+        fixed &= can.any(axis=1, keepdims=True)  # An item that is never ordered has no interval.
         closed = np.zeros(shape, bool) if self.closed is None else self.closed[part.cells]
         on = np.arange(shape[1]) % interval[:, None] == 0
         for name, clash, cause in (

@@ -49,7 +49,8 @@ class Outcome(NamedTuple):
         if (promised := figures("promised_fill_rate")).null_count < len(promised):
             columns["promised_fill_rate"] = promised
         messages = pa.array([catalogue.findings.message(item) for item in range(len(catalogue))])
-        return pa.table(columns | {"message": messages.take(owner)})
+        columns["message"] = messages.take(owner)
+        return pa.table(columns | {"operating_cost": figures("operating_cost")})
 
     def ledger(self) -> pa.Table:
         """A row for each replayed item, rule and period."""

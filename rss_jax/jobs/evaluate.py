@@ -28,7 +28,7 @@ def with_policies(catalogue: Catalogue, rule: Present) -> Catalogue:
 
 def compared(catalogue: Catalogue, rule: Present, solved: Solved) -> pa.Table:
     """A row an item. `saving` is empty unless both policies could be costed."""
-    present = {name: np.full(len(catalogue), np.nan) for name in _FIGURES}
+    present = {name: np.full(len(catalogue), np.nan) for name in (*_FIGURES, "operating_cost")}
     misses, posed = np.zeros((2, len(catalogue)), bool)
     from_end = -solved.paid_ahead
     for group in catalogue.groups:
@@ -38,6 +38,7 @@ def compared(catalogue: Catalogue, rule: Present, solved: Solved) -> pa.Table:
             warnings.simplefilter("ignore", UserWarning)  # The table reports what is too large.
             evaluation = evaluate(problem, policy)
         present["expected_cost"][group.items] = evaluation.expected_cost
+        present["operating_cost"][group.items] = evaluation.operating_cost
         present["fill_rate"][group.items] = evaluation.fill_rate
         from_end[group.items] += paid_ahead(batch, evaluation)
         rules = checked_rules(problem, policy)
@@ -58,8 +59,10 @@ def compared(catalogue: Catalogue, rule: Present, solved: Solved) -> pa.Table:
         messages[item] = f"{MISSES_TARGET} {messages[item]}".strip()
 
     columns = {"item": catalogue.ids, "status": statuses}
-    columns |= {name: pa.array(values, from_pandas=True) for name, values in present.items()}
+    columns |= {name: pa.array(present[name], from_pandas=True) for name in _FIGURES}
     columns["order_now"] = catalogue.quantities(np.arange(len(catalogue)), present["order_now"])
     columns |= {f"new_{name}": solved.summary[name] for name in _FIGURES}
     columns |= {name: pa.array(values, from_pandas=True) for name, values in savings.items()}
-    return pa.table(columns | {"message": messages})
+    columns["message"] = messages
+    columns["operating_cost"] = pa.array(present["operating_cost"], from_pandas=True)
+    return pa.table(columns | {"new_operating_cost": solved.summary["operating_cost"]})

@@ -19,7 +19,7 @@ from rss_jax.inputs.options import READING, Reading
 from rss_jax.inputs.terms import FLAGS, SIDE_TABLES
 from rss_jax.jobs import cluster
 from rss_jax.jobs.keywords import errors_for_python, for_python, with_keywords
-from rss_jax.jobs.partitions import RULES, run_here
+from rss_jax.jobs.partitions import COST_SPLIT, RULES, run_here
 from rss_jax.jobs.solve import Solved, solve_catalogue
 from rss_jax.model.options import Options
 
@@ -32,7 +32,7 @@ _JOINED = pa.schema(
     | {"status": pa.string()}
     | dict.fromkeys(["expected_cost", "lower_bound", "gap", "expected_demand"], pa.float64())
     | {"fill_rate": pa.float64(), "order_now": pa.int64(), "message": pa.string()}
-    | dict.fromkeys(["shortage_cost", "standard_error"], pa.float64())
+    | dict.fromkeys(["shortage_cost", "standard_error", *COST_SPLIT], pa.float64())
 )
 _WITH_DECIMALS = pa.schema(
     field.with_type(pa.float64()) if field.name in (*_LEVELS, "order_now") else field

@@ -32,8 +32,18 @@ ITEMS = 2000
 """The most in a partition. Each one may need new shapes, which take seconds to compile."""
 
 RULES = ("review", "reorder_level", "order_up_to")
+COST_SPLIT = ("operating_cost", "purchases", "end_value")
+"""The expected cost is the first two less the last."""
+
 _SOLVED = ("expected_cost", "lower_bound", "gap", "order_now", "shortage_cost", "stops_early")
-_EVALUATED = ("expected_demand", "fill_rate", "reachable_fill_rate", "standard_error", "paid_ahead")
+_EVALUATED = (
+    "expected_demand",
+    "fill_rate",
+    "reachable_fill_rate",
+    "standard_error",
+    "paid_ahead",
+    *COST_SPLIT,
+)
 FIGURES = (*_SOLVED, *_EVALUATED)
 
 Answers = dict[str, np.ndarray]

@@ -54,6 +54,10 @@ def supplier_summary(
     columns["message"] = pa.array([" ".join(filter(None, each)) for each in messages], pa.string())
     for name in ("saving", "shared_cost"):
         columns[name] = pa.array(getattr(results, name), from_pandas=True)
+    supplied = buying.of_item >= 0
+    own = summary["operating_cost"].fill_null(0).to_numpy()[supplied]
+    operating = results.shared_cost + np.bincount(buying.of_item[supplied], own, count)
+    columns["operating_cost"] = pa.array(operating, from_pandas=True)
     return pa.table({"supplier": buying.ids} | columns)
 
 

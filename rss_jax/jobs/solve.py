@@ -13,6 +13,7 @@ from rss_jax.inputs.long_cover import mark_long_cover
 from rss_jax.inputs.suppliers.purchasing import Purchasing
 from rss_jax.jobs.checkpoint import Checkpoint
 from rss_jax.jobs.partitions import (
+    COST_SPLIT,
     FIGURES,
     RULES,
     Answers,
@@ -55,11 +56,11 @@ class Solved(NamedTuple):
     purchase_orders: pa.Table | None = None
     suppliers: pa.Table | None = None
 
-    @property
-    def cost(self) -> float:
-        """The expected cost of all that was solved, with what its suppliers charge for orders."""
-        costs = self.summary["expected_cost"].to_pylist()
-        costs += [] if self.suppliers is None else self.suppliers["shared_cost"].to_pylist()
+    def total(self, name: str) -> float:
+        """Of a cost in the summary. What suppliers charge for orders is a cost of operating."""
+        costs = self.summary[name].to_pylist()
+        if self.suppliers is not None and name in ("expected_cost", "operating_cost"):
+            costs += self.suppliers["shared_cost"].to_pylist()
         return sum(filter(None, costs))
 
 
@@ -182,9 +183,10 @@ def _tables(catalogue: Catalogue, pieces: list[Piece], answered: list[Answers]) 
     columns["order_now"] = catalogue.quantities(np.arange(len(catalogue)), figures["order_now"])
     summary = {"item": catalogue.ids, "status": list(map(str, results))}
     summary |= {name: columns[name] for name in _ALWAYS} | {"message": messages}
+    summary |= {name: columns[name] for name in _OCCASIONAL if name in wanted}
     return Solved(
         _policies(catalogue, np.concatenate(rules, axis=1)),
-        pa.table(summary | {name: columns[name] for name in _OCCASIONAL if name in wanted}),
+        pa.table(summary | {name: columns[name] for name in COST_SPLIT}),
         {catalogue.keys.ids[k]: messages[k] for k, status in enumerate(results) if not status.ok},
         figures["paid_ahead"],
     )

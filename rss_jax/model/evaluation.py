@@ -11,6 +11,8 @@ from rss_jax.model.checks import item_name
 from rss_jax.model.display import Summarised, Summary, among, amount, heading, percent, short_table
 from rss_jax.model.ending import ending
 
+OPERATING = ("order_cost", "review_cost", "holding_cost", "shortage_cost")
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Evaluation(Summarised):
@@ -40,6 +42,11 @@ class Evaluation(Summarised):
     stockout_probability: np.ndarray
     order_probability: np.ndarray
     reachable_fill_rate: Any = field(default=np.nan, kw_only=True)
+
+    @property
+    def operating_cost(self) -> Any:
+        """Orders, reviews, holding and shortage: the cost without purchases or what is left."""
+        return sum(getattr(self, name) for name in OPERATING)
 
     def _summary(self) -> Summary:
         return _summarise(self)
@@ -170,6 +177,8 @@ def _summarise(evaluation: Evaluation) -> Summary:
     elif (error > 0).any():
         total += f", estimated for {counted((error > 0).sum(), 'item')}"
     facts = [("expected cost", total)]
+    if np.ravel(evaluation.salvage_value)[ok].any():
+        facts.insert(0, ("operating cost", amount(np.ravel(evaluation.operating_cost)[ok].sum())))
     parts = {label: part.ravel()[ok].sum() for label, part in cost_parts(evaluation).items()}
     width = max(len(amount(part)) for part in parts.values())
     facts += [(f"  {label}", amount(part).rjust(width)) for label, part in parts.items() if part]

@@ -16,6 +16,9 @@ EVALUATED = (
     "standard_error",
     "paid_ahead",
     "short_at_end",
+    "operating_cost",
+    "purchases",
+    "end_value",
 )
 """What is kept of a final policy's evaluation, so that no later step need repeat it."""
 

@@ -105,6 +105,8 @@ class Solution(Summarised):
     demand and `fill_rate` is the rate achieved; for others both are NaN. `statistics` holds a
     method's own counts. `stops_early` marks a plan that stops buying only because the horizon ends.
 
+    `operating_cost` is the expected cost without purchases or what is left at the end.
+
     `suppliers` has each supplier's cost and bound; an item's cost leaves out what it shares.
     `adjustment` is the units that a minimum or a budget added to `order_now`, or if negative cut
     from it, and `adjustment_cost` is the change that they made to the item's cost. All three
@@ -129,6 +131,7 @@ class Solution(Summarised):
     adjustment_cost: Any = None
     reachable_fill_rate: Any = np.nan
     target_note: Any = None
+    operating_cost: Any = np.nan
 
     @property
     def gap(self) -> Any:
@@ -142,6 +145,13 @@ class Solution(Summarised):
 def relative_gap(cost: np.ndarray, bound: np.ndarray) -> np.ndarray:
     with np.errstate(invalid="ignore", divide="ignore"):
         return np.where(cost == bound, 0.0, np.divide(cost - bound, np.abs(cost)))
+
+
+def _operating_facts(solution: Solution) -> list[tuple[str, str]]:
+    if not np.any(abs(solution.operating_cost - solution.expected_cost) > 0):
+        return []
+    cost = amount(np.nansum(solution.operating_cost))
+    return [("operating cost", f"{cost}, without purchases or what is left at the end")]
 
 
 def _purchasing_facts(solution: Solution) -> list[tuple[str, str]]:
@@ -168,6 +178,7 @@ def _summarise(solution: Solution) -> Summary:
         facts = [("status", status[0].message)]
         if not status[0].ok:
             return Summary(title, facts)
+        facts += _operating_facts(solution)
         facts.append(("expected cost", amount(cost[0])))
         if not np.isnan(bound[0]):
             facts.append(("lower bound", f"{amount(bound[0])}, a gap of {percent(gap[0])}"))
@@ -188,6 +199,7 @@ def _summarise(solution: Solution) -> Summary:
     counts = ", ".join(f"{n:,} {code}" for code, n in sorted(Counter(status).items()))
     facts = [("status", counts)] if status else []
     if ok.any():
+        facts += _operating_facts(solution)
         facts.append(("expected cost", f"{amount(cost[ok].sum())} in all{among(ok, 'a policy')}"))
         orders = f"{counted(order[ok].sum(), 'unit')} of {counted((order[ok] > 0).sum(), 'item')}"
         facts.append(("order now", orders))

@@ -51,11 +51,11 @@ class Concern(NamedTuple):
 def concerns(
     summary: pa.Table, findings: Findings, outlooks: Sequence[Outlook], labels: Sequence[str]
 ) -> list[Concern]:
-    """By urgency, and for each kind the items with the highest expected cost first."""
+    """By urgency, and for each kind the items with the highest operating cost first."""
     found = [*_of_summary(summary, findings), *_of_cuts(summary)]
     for outlook in outlooks:
         found += _of_stock(outlook, labels)
-    cost = np.nan_to_num(column(summary, "expected_cost"))
+    cost = np.nan_to_num(column(summary, "operating_cost"))
     return sorted(found, key=lambda each: (each.kind.rank, -cost[each.item], each.item))
 
 

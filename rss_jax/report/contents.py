@@ -13,6 +13,7 @@ from rss_jax.engine.shapes import reusing_shapes
 from rss_jax.inputs.catalogue import Catalogue, Group
 from rss_jax.inputs.steps import in_units
 from rss_jax.inputs.suppliers.purchasing import Purchasing
+from rss_jax.jobs.partitions import COST_SPLIT
 from rss_jax.model.batch import Batch
 from rss_jax.model.evaluation import COST_PARTS, cost_parts
 from rss_jax.model.lots import position_now
@@ -36,7 +37,7 @@ def contents(
         groups = list(outlooks(catalogue, policies, summary))
     plan, status = catalogue.horizon.plan, statuses(summary)
     names = ("expected_cost", "lower_bound", "gap", "expected_demand", "fill_rate", "order_now")
-    items = {name: column(summary, name) for name in names}
+    items = {name: column(summary, name) for name in (*names, *COST_SPLIT)}
     for each in catalogue.groups:
         for name, values in _terms(each, catalogue.steps[each.items]).items():
             items.setdefault(name, np.full(len(catalogue), np.nan))[each.items] = values
@@ -131,7 +132,9 @@ def _totals(
     return {
         "solved": len(solved),
         "estimated": sum(int((group.evaluation.standard_error > 0).sum()) for group in groups),
-        "cost": items["expected_cost"][solved].sum(),
+        "cost": items["operating_cost"][solved].sum(),
+        "purchases": items["purchases"][solved].sum(),
+        "end_value": items["end_value"][solved].sum(),
         "parts": parts,
         "demand": demand.sum(),
         "fill_rate": min(served / demand.sum(), 1) if demand.sum() else None,
@@ -156,7 +159,7 @@ def _suppliers(buying: Purchasing, summary: pa.Table | None) -> dict[str, Any]:
     """A list for each figure. Without a suppliers table there are only names."""
     listed: dict[str, Any] = {"name": buying.terms.names}
     if summary is not None:
-        names = ("expected_cost", "gap", "order_value", "saving")
+        names = ("operating_cost", "gap", "order_value", "saving")
         listed |= {name: _listed(column(summary, name)) for name in names}
         listed |= {"min_value": _listed(buying.terms.min_value)}
         listed |= {"message": summary["message"].to_pylist()}

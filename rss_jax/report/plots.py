@@ -118,6 +118,8 @@ def plot_costs(
     ax.margins(x=0.18)
     ax.locator_params(axis="x", nbins=5)
     title = f"Expected cost: {amount(evaluation.expected_cost.sum())}"
+    if evaluation.salvage_value.any():
+        title = f"Operating cost: {amount(evaluation.operating_cost.sum())}"
     title += f" for {len(subject.batch):,} items" * (len(subject.batch) > 1)
     title += f", without {subject.unsolved:,} unsolved" * (subject.unsolved > 0)
     title += " (estimated)" * bool(evaluation.standard_error.any())

@@ -71,8 +71,12 @@ def evaluated(batch: Batch, results: Results, items: np.ndarray) -> dict[str, np
 
 def kept_figures(batch: Batch, values: dict[str, np.ndarray]) -> np.ndarray:
     """From the fields of a flat batch's `Evaluation`, a column for each of `EVALUATED`."""
+    evaluation = Evaluation(**values)
     values = values | {
-        "paid_ahead": paid_ahead(batch, Evaluation(**values)),
+        "operating_cost": evaluation.operating_cost,
+        "purchases": evaluation.unit_cost,
+        "end_value": evaluation.salvage_value,
+        "paid_ahead": paid_ahead(batch, evaluation),
         "short_at_end": values["expected_shortage"][:, -1],
     }
     return np.column_stack([values[name] for name in EVALUATED])

@@ -21,6 +21,7 @@ from rss_jax.model.suppliers import Suppliers, SupplierTerms, checked_amount
 from rss_jax.model.targets import target_notes
 from rss_jax.reference.inventory import require_plain_terms
 from rss_jax.solver.early_stop import stops_early
+from rss_jax.solver.evaluate import evaluated
 from rss_jax.solver.prices import restated
 from rss_jax.solver.routes import solve_batch
 from rss_jax.solver.suppliers.budget import keep_to_budget
@@ -69,7 +70,21 @@ def solve(
         warnings.warn(about(early, shape) + STOPS_EARLY, stacklevel=2)
     solution = results.solution(lots.order_now(batch, *results.rules), shape, method)
     notes = target_notes(batch, results.fill_rate, results.reachable_fill_rate)
-    return replace(solution, target_note=notes.reshape(shape)[()], **purchasing)
+    return replace(
+        solution,
+        target_note=notes.reshape(shape)[()],
+        operating_cost=_operating_cost(batch, results).reshape(shape)[()],
+        **purchasing,
+    )
+
+
+def _operating_cost(batch: Batch, results: Results) -> np.ndarray:
+    """Without prices it is the expected cost, and needs no evaluation."""
+    cost = results.expected_cost.copy()
+    priced = np.flatnonzero(results.ok & (batch.unit_cost.any(axis=1) | (batch.salvage_value > 0)))
+    with reusing_shapes():
+        cost[priced] = evaluated(batch, results, priced)["operating_cost"]
+    return cost
 
 
 def _with_suppliers(

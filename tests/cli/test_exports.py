@@ -69,7 +69,6 @@ def test_what_is_not_modelled_is_named_only_where_the_plan_goes_against_it(by_it
         "min_order_value": ("500", "20", "minimum order value"),
         "Storage capacity": ("25", "500", "capacity"),
         "Service level": ("99.99%", "80", "service level"),
-        "Discontinued": ("1", "0", "not to be bought"),
         "Purchase UoM": ("BOX", "PCS", "another unit"),
         "Case pack": ("Box of 6", "", "may be its pack_size"),
         "Min Qty": ("100", "0", "may be its min_order"),

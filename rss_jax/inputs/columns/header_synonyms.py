@@ -604,7 +604,10 @@ SALE_STATUSES = (
 )
 """A "movement" is no sale only beside lines that say "sale". A shop calls its sales purchases."""
 
-STOPPED = r"discontinu|obsolet|inactiv|archiv|disabl|delist|phaseout|endoflife|^eol|blocked"
+STOPPED = (
+    r"discontinu|obsolet|inactiv|archiv|disabl|delist|phase(d)?out|endoflife|^eol|blocked|gesperrt|"
+    r"donot(re)?(order|buy|purchase)|notactive"
+)
 """The statuses of an item that is not to be bought."""
 
 NOT_FOR_SALE = (

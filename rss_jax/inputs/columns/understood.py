@@ -143,6 +143,8 @@ def _suits(table: Table, column: int, meaning: str) -> bool:
         return binary or not (counts or holds_amounts(table, column))
     if binary and (meaning == "cancelled_quantity" or is_question(table.headers[column])):
         return False
+    if binary and plain(table.headers[column]) in ("blocked", "gesperrt"):
+        return False  # It says whether the item is blocked, and not how many units are.
     if meaning in header_synonyms.DATE_MEANINGS:
         return any(map(is_period, cells)) or "date" in parsed(table.headers[column]).ideas
     if meaning in header_synonyms.TEXT_MEANINGS:

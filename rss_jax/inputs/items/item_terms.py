@@ -16,6 +16,7 @@ from rss_jax.inputs.findings import Findings
 from rss_jax.inputs.items.by_item import ByItem, Source, surest
 from rss_jax.inputs.items.sheets import Sheet
 from rss_jax.inputs.items.stock import free_stock
+from rss_jax.inputs.items.stopped import stopped_items
 from rss_jax.inputs.items.unmodelled import caveats, cell_texts
 from rss_jax.inputs.items.unread import largest, mark_unread
 from rss_jax.inputs.periods.locating import Horizon
@@ -30,6 +31,7 @@ class ItemTerms:
     `on_order` with no date, and the name of the `unit` that it is counted in, if known.
 
     `sources` has the columns that were read. `prices` value its orders, but are no part of a plan.
+    An item that is `stopped` is not to be ordered.
     """
 
     terms: dict[str, Cells]
@@ -39,6 +41,7 @@ class ItemTerms:
     caveats: list[Caveat]
     sources: dict[str, Source]
     prices: Cells | None
+    stopped: np.ndarray
 
     def columns_of(self, sheet: Sheet) -> dict[str, list[Column]]:
         return {
@@ -112,6 +115,7 @@ def item_terms(
         found,
         sources,
         prices,
+        stopped_items(sheets, count, findings),
     )
 
 

@@ -1,6 +1,5 @@
 """Columns that we understand but do not model, named on the items whose orders go against them."""
 
-import re
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
@@ -10,7 +9,6 @@ from rss_jax.common.errors import InputError
 from rss_jax.files.text import plain
 from rss_jax.inputs.caveats import Caveat, ItemPlans, on_any_order
 from rss_jax.inputs.columns import header_synonyms
-from rss_jax.inputs.columns.headers import Trust, parsed
 from rss_jax.inputs.columns.term_columns import Cells, amounts
 from rss_jax.inputs.columns.term_units import in_our_units
 from rss_jax.inputs.columns.understood import Column
@@ -18,8 +16,6 @@ from rss_jax.inputs.findings import Findings
 from rss_jax.inputs.items.by_item import one_an_item
 from rss_jax.inputs.items.sheets import Sheet
 from rss_jax.inputs.periods.locating import Horizon
-
-_MOST_STATUSES = 50
 
 
 def caveats(
@@ -32,23 +28,11 @@ def caveats(
             for column in sheet.understood.columns
             if column.meaning in _CAVEATS and column in sheet.understood.read(column.meaning)
         ]
-        for column in [*known, *_unnamed_statuses(sheet)]:
+        for column in known:
             caveat = _CAVEATS[column.meaning](Limit(sheet, column, horizon, count, decimal))
             if caveat.concerned.any():
                 notes.append(f"Not modelled: {column.header!r} in {sheet.table.name}.")
                 yield caveat
-
-
-def _unnamed_statuses(sheet: Sheet) -> Iterator[Column]:
-    """The columns with a cell that says only "Discontinued" or the like, whatever their header."""
-    table, understood = sheet.table, sheet.understood
-    suspects = [each.at for each in understood.columns if each.trust == Trust.SUSPECT]
-    for at in filter(table.holds_text, [*understood.others, *suspects]):
-        cells = table.top(at)
-        if len(cells) <= _MOST_STATUSES and any(
-            words.ideas == {"discontinued"} and not words.unknown for words in map(parsed, cells)
-        ):
-            yield Column(at, table.headers[at], "status", Trust.GUESS)
 
 
 class Limit(NamedTuple):
@@ -169,19 +153,6 @@ def _service_level(limit: Limit) -> Caveat:
     )
 
 
-def _stopped(limit: Limit) -> Caveat:
-    texts = [plain(text) for text in limit.texts()]
-    stopped = {
-        "discontinued": lambda text: (
-            text in header_synonyms.YES or bool(re.search(header_synonyms.STOPPED, text))
-        ),
-        "active": lambda text: text in header_synonyms.NO,
-        "status": lambda text: bool(re.search(header_synonyms.STOPPED, text)),
-    }[limit.column.meaning]
-    words = "It seems not to be bought any more ({}), but is ordered. To stop that, set can_review"
-    return on_any_order(np.array([*map(stopped, texts)]), limit.saying(f"{words} to 0."))
-
-
 def _purchase_unit(limit: Limit) -> Caveat:
     bought, own = limit.texts(), limit.sheet.understood.best("unit")
     kept = [""] * limit.items if own is None else cell_texts(limit.sheet, own, limit.items)
@@ -201,8 +172,5 @@ _CAVEATS: dict[str, Callable[[Limit], Caveat]] = {
     "min_order_value": lambda limit: under_value(limit, limit.values()),
     "capacity": _capacity,
     "service_level": _service_level,
-    "discontinued": _stopped,
-    "active": _stopped,
-    "status": _stopped,
     "purchase_unit": _purchase_unit,
 }

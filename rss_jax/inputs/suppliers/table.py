@@ -16,6 +16,7 @@ from rss_jax.inputs.entries import Entries
 from rss_jax.inputs.findings import Findings
 from rss_jax.inputs.items.by_item import ByItem, surest
 from rss_jax.inputs.items.sheets import Sheet
+from rss_jax.inputs.items.stopped import stopped_items
 from rss_jax.inputs.items.unmodelled import caveats
 from rss_jax.inputs.items.unread import mark_filled
 from rss_jax.inputs.options import Reading
@@ -39,8 +40,8 @@ _SHARED = ("order_cost", "min_value")
 class SupplierTable:
     """The suppliers that have items, in the table's order. `ids` has the type that the user gave.
 
-    `of_item` has each item's position among them, or -1. `cells` and `caveats` are by item.
-    `namings` has the columns of other tables that name the items' suppliers.
+    `of_item` has each item's position among them, or -1. `cells`, `caveats` and `stopped` are by
+    item. `namings` has the columns of other tables that name the items' suppliers.
     """
 
     ids: pa.Array
@@ -51,6 +52,7 @@ class SupplierTable:
     cells: dict[str, Cells]
     caveats: list[Caveat]
     namings: list[Naming]
+    stopped: np.ndarray
 
     def inherited_by(
         self, in_forecast: Collection[str], flags: Collection[str]
@@ -120,6 +122,7 @@ def read_suppliers(
         cells,
         list(caveats([sheet], horizon, count, reading.decimal, findings.notes)),
         chosen,
+        stopped_items([sheet], count, findings),
     )
 
 

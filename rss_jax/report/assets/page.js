@@ -2,6 +2,8 @@
 
 const report = JSON.parse(document.getElementById("overview").textContent);
 const { items, totals, gaps, labels, suppliers } = report;
+const priced = totals.purchases > 0 || totals.end_value > 0;
+const COST = priced ? "Operating cost" : "Expected cost"; // Without prices the two are the same.
 const URGENT = 4; // The first so many reasons are shown in red.
 const INPUT = report.reasons.indexOf("Check the input");
 
@@ -67,7 +69,7 @@ async function showItem(item) {
         (items.lead_time[item]
           ? `The lead time is ${counted(items.lead_time[item], "period")}. `
           : "") +
-        `Expected cost ${amount(items.expected_cost[item])}${gap}, ` +
+        `${COST} ${amount(items.operating_cost[item])}${gap}, ` +
         `fill rate ${percent(items.fill_rate[item])}.`,
     );
     if (items.adjustment?.[item] > 0) {
@@ -126,7 +128,14 @@ function showTotals() {
       `of ${counted(items.id.length, "item")}`,
       concernsOf.size,
     ),
-    tile("Expected cost", cost, "over the whole horizon"),
+    tile(COST, cost, "orders, reviews, holding and shortage"),
+    priced
+      ? tile(
+          "Purchases",
+          whole(totals.purchases),
+          totals.end_value ? `and ${whole(totals.end_value)} is left at the end` : "over the whole horizon",
+        )
+      : [],
     tile(
       "Fill rate",
       percent(totals.fill_rate),
@@ -222,7 +231,7 @@ function showSuppliers() {
       "min_value",
       column("Minimum", "min_value", (least) => amount(least || null)),
     ),
-    column("Expected cost", "expected_cost", amount),
+    column(COST, "operating_cost", amount),
     column("Saving", "saving", amount),
     ...ifAny("gap", column("Gap", "gap", percent)),
     ...ifAny("message", { ...column("Note", "message"), kind: "prose" }),
@@ -230,7 +239,7 @@ function showSuppliers() {
   const rows = suppliers.name.map((_, supplier) => supplier);
   const words = (supplier) => `${suppliers.name[supplier]} ${suppliers.message[supplier]}`;
   const text =
-    "The expected cost is for the whole horizon, and includes the supplier's items. The saving, " +
+    "The cost is for the whole horizon, and includes the supplier's items. The saving, " +
     `${amount(sum(rows, (supplier) => suppliers.saving[supplier]))} in all, is over planning ` +
     "each item alone, with no minimum value or budget.";
   fill("suppliers", quiet(text), table({ rows, columns, words, pageSize: 10 }));
@@ -249,7 +258,7 @@ function showAttention() {
     nameColumn(([item]) => item),
     { title: "Reason", kind: "left", value: ([, reason]) => reason, show: tag },
     { title: "Detail", kind: "prose", value: ([, , text]) => text },
-    { title: "Expected cost", value: ([item]) => items.expected_cost[item], show: amount },
+    { title: COST, value: ([item]) => items.operating_cost[item], show: amount },
   ];
   const words = ([item, reason, text]) => `${items.id[item]} ${report.reasons[reason]} ${text}`;
   fill("attention", table({ rows: report.concerns, columns, words, pageSize: 10, filters }));
@@ -287,7 +296,7 @@ function showItems() {
     dateColumn("First review", "first_review_in", "first_review", () => MISSING),
     figure("Reviews", "reviews", whole),
     figure("Demand", "expected_demand", amount),
-    figure("Expected cost", "expected_cost", amount),
+    figure(COST, "operating_cost", amount),
     figure("Fill rate", "fill_rate", percent),
     ...(suppliers?.gap ? [] : [figure("Gap", "gap", percent)]),
     {
@@ -313,7 +322,7 @@ function showItems() {
 
 showTotals();
 showOrders();
-if (suppliers?.expected_cost) showSuppliers();
+if (suppliers?.operating_cost) showSuppliers();
 showAttention();
 showCosts();
 showItems();
