@@ -62,6 +62,8 @@ def add_term_arguments(parser: argparse.ArgumentParser, names: Iterable[str]) ->
         elif name == "level_error":
             measured = "or 'paths', to measure it on the forecast's sample paths"
             terms.add_argument(flag(name), metavar="X", help=f"{meaning}; {measured}")
+        elif name == "shortage_cost":
+            terms.add_argument(flag(name), metavar="X", help=f"{meaning}; or 30%% of the unit cost")
         elif is_share(name):  # A share may be written as 25%.
             terms.add_argument(flag(name), metavar="X", help=meaning)
         else:

@@ -28,6 +28,9 @@ _DEFAULT_WEIGHT = 20  # In cases.
 _FARTHEST, _FARTHEST_OWN = 16, 6
 _USUAL_SPREAD, _USUAL_LEVEL_ERROR = 0.4, 0.2  # Relative to the mean.
 _HEAVIEST = 4  # In ordinary spans: the most that one with large errors counts for in a level error.
+# A small mean with a wide spread stands for rare, huge sales. Those are taken to be at most so many
+# times the item's usual sale.
+_LARGEST_SALES = 5
 _LEAST_OWN_SHARE = 0.1  # Of a period's variance, that is not put down to the level.
 
 
@@ -42,9 +45,9 @@ class Errors(NamedTuple):
     def variance(self, means: np.ndarray) -> np.ndarray:
         """Given the level, for means by item, date and period, or by item and period for today."""
         date = slice(None) if means.ndim == 3 else -1
-        return self.scale[:, date, None] * _first_guess(
-            means, self.size[:, date], self.share[:, date]
-        )
+        size, share = self.size[:, date], self.share[:, date]
+        variance = self.scale[:, date, None] * _first_guess(means, size, share)
+        return np.minimum(variance, _LARGEST_SALES * means * np.maximum(means, size[..., None]))
 
 
 def _first_guess(means: np.ndarray, size: np.ndarray, share: np.ndarray) -> np.ndarray:

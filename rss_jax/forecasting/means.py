@@ -25,6 +25,8 @@ LONGEST_LEAD = _LEADS[-1]
 _OVERLAP = 6
 _MEMORY, _LONG_MEMORY = 26, 52  # The half-lives of the cases, and of the spikes.
 _MISSED_BY_CHANCE, _SILENT_HALF_LIFE = 2, 3  # In periods that should have had a sale.
+_TRICKLE = 0.7  # Of the usual rate.
+_LATEST, _USUAL = 0, 3  # Among the levels: those with the shortest half-life and the longest.
 _FEW_LAUNCHES = 10  # So many have half of the full say in a young item's level.
 _ORDINARY_LAUNCH = 0.95  # No launch counts for more than this quantile of them all.
 _ALIKE_WITHIN = 4  # The most that other launches are taken to differ from an item, as a factor.
@@ -34,15 +36,15 @@ def blended(
     history: History, dates: np.ndarray, span: int, ahead: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Means by item, date and period for `span` periods, and the last date's for `ahead`."""
-    levels, kinds, size = _levels(history)[:, dates], history.kind[:, dates], history.size[:, dates]
+    levels, kinds, size = _levels(history), history.kind[:, dates], history.size[:, dates]
     sales, known = (
         history.after(each, dates, LONGEST_LEAD) for each in (history.calm, history.known)
     )
     index = history.index[:, dates[:, None] + np.arange(LONGEST_LEAD)]
     recent = 0.5 ** ((history.periods - dates) / _MEMORY)
     # A large item has more say than a small one, though far less than its sales.
-    say = ratio(1.0, levels @ _DEFAULT * np.sqrt(size))
-    levels = levels * _still_selling(history)[:, dates, None]
+    say = ratio(1.0, levels[:, dates] @ _DEFAULT * np.sqrt(size))
+    levels = _faded(history, levels)[:, dates]
     usual, means = levels @ _DEFAULT, np.empty(index.shape)
     overlap = _OVERLAP * np.count_nonzero(history.seen[:, -1]) ** 0.25
     for first, last in pairwise(_LEADS):
@@ -105,20 +107,26 @@ def _levels(history: History) -> np.ndarray:
     return np.stack(levels, axis=-1)
 
 
-def _still_selling(history: History) -> np.ndarray:
-    """By item and date, a factor that decays once a silence is too long for the item's own rate.
+def _faded(history: History, levels: np.ndarray) -> np.ndarray:
+    """The levels, with the older sales forgotten once an item has been too quiet for too long.
 
-    The silence is counted in the periods with a sale that the item should have had by now. So a
-    slow mover is given time, and so is an item that is out of season.
+    A period is quiet if it sells nothing, or a trickle beside the item's usual rate. The time is
+    counted in the other periods that the item should have had by now. So a slow mover is given
+    time, and so is an item that is out of season.
     """
-    sold = np.pad(history.sales > 0, ((0, 0), (1, 0)))
-    after_last_sale = np.maximum.accumulate(np.where(sold, np.arange(sold.shape[1]), 0), axis=1)
-    exposure = decayed(history.known * np.minimum(history.index[:, : history.periods], 1), np.inf)
-    silence = exposure - np.take_along_axis(exposure, after_last_sale, axis=1)
-    # Two further periods without a sale keep one or two early sales from looking regular.
-    share = decayed(history.sales > 0, _MEMORY) / (decayed(history.known, _MEMORY) + 2)
-    missed = silence * np.take_along_axis(share, after_last_sale, axis=1)
-    return 0.5 ** (np.maximum(missed - _MISSED_BY_CHANCE, 0) / _SILENT_HALF_LIFE)
+    index = history.index[:, : history.periods]
+    busy = history.sales > _TRICKLE * levels[:, :-1, _USUAL] * index
+    dates = np.arange(history.periods + 1)
+    since = np.maximum.accumulate(np.where(np.pad(busy, ((0, 0), (1, 0))), dates, 0), axis=1)
+    exposure = decayed(history.known * np.minimum(index, 1), np.inf)
+    # Two further quiet periods keep one or two early sales from looking regular.
+    share = decayed(busy, _MEMORY) / (decayed(history.known, _MEMORY) + 2)
+    missed = (exposure - np.take_along_axis(exposure, since, 1)) * np.take_along_axis(
+        share, since, 1
+    )
+    kept = 0.5 ** (np.maximum(missed - _MISSED_BY_CHANCE, 0) / _SILENT_HALF_LIFE)
+    latest = np.minimum(levels, levels[..., _LATEST, None])
+    return latest + (levels - latest) * kept[..., None]
 
 
 def _first_rate(rate: np.ndarray, weight: np.ndarray) -> float:

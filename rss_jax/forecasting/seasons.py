@@ -15,6 +15,8 @@ _MATURING = 1.3  # The catalogue's pattern was tried with a season less than it 
 _ORDINARY_PEAK = 2  # In roots of the trend.
 _LEAST_INDEX = 0.02
 _UNTRIED_TRUST = 0.5, 0.2  # In the catalogue's pattern and the item's, before any second season.
+# Less than a season of sales cannot show how much of the pattern is in today's level already.
+_PART_OF_A_SEASON = 0.1  # The share of that trust that is left.
 _TRIAL_PERIODS = 12  # The weight of such a default, or of the catalogue's trust against an item's.
 
 
@@ -50,14 +52,15 @@ def seasonal_index(sales: np.ndarray, known: np.ndarray, ahead: int, season: int
 
     actual, usual = (earlier((array * weight).sum(axis=0)[None]) for array in (shared, trend))
     pooled = (actual + _CATALOGUE_PRIOR) / (usual + _CATALOGUE_PRIOR)
-    trust = _trust(shared, trend, pooled[:, :past], _UNTRIED_TRUST[0], season)
+    untried = np.multiply(_UNTRIED_TRUST, 1 if past >= season else _PART_OF_A_SEASON)
+    trust = _trust(shared, trend, pooled[:, :past], untried[0], season)
     pooled = 1 + np.minimum(_MATURING * trust, 1) * (pooled - 1)
 
     share = ratio(sales, trend)
     counted = (trend > 0) * 1.0
     own = ratio(earlier(share), earlier(counted) * pooled, 1)
     expected = trend * pooled[:, :past]
-    trust = _trust(sales, expected, own[:, :past], _UNTRIED_TRUST[1], season)
+    trust = _trust(sales, expected, own[:, :past], untried[1], season)
     return np.maximum(pooled * (1 + trust * (own - 1)), _LEAST_INDEX)
 
 

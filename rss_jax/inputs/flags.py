@@ -16,6 +16,10 @@ from rss_jax.model import checks
 from rss_jax.model.problem import PACK_ROUNDINGS
 
 
+class ShareOfCost(float):
+    """A shortage cost that is written as a percentage, which is of each item's unit cost."""
+
+
 def checked_flags(flags: Mapping[str, Any], length: PeriodLength) -> dict[str, float]:
     """A number for each. A time such as "10 days" is in periods, and keeps its fraction."""
     for name, term in COLUMNS.items():
@@ -31,6 +35,9 @@ def _checked(name: str, value: Any, length: PeriodLength) -> float:
                 f"{flag(name)} must be one of {quoted(PACK_ROUNDINGS)}, but is {value!r}"
             )
         return PACK_ROUNDINGS.index(value)
+    if name == "shortage_cost" and isinstance(value, str):
+        number = _checked(name, _from_text(name, value.strip(), length), length)
+        return ShareOfCost(number) if "%" in value else number
     if name in DURATIONS and isinstance(value, timedelta):
         value = f"{value / timedelta(1):f} days"
     if isinstance(value, str) and (name in DURATIONS or is_share(name)):
@@ -45,7 +52,9 @@ def _checked(name: str, value: Any, length: PeriodLength) -> float:
 
 def _from_text(name: str, text: str, length: PeriodLength) -> float:
     with suppress(ValueError):
-        return float(text[:-1]) / 100 if text.endswith("%") and is_share(name) else float(text)
+        return (
+            float(text[:-1]) / 100 if text.endswith("%") and name not in DURATIONS else float(text)
+        )
     if name in DURATIONS and (found := with_time_unit(text)):
         amount, unit = found
         if amount.replace(".", "", 1).isdecimal():

@@ -10,7 +10,7 @@ from rss_jax.common.errors import Fault, InputError
 from rss_jax.common.wording import counted, figure, flag
 from rss_jax.inputs.columns.term_columns import Cells
 from rss_jax.inputs.findings import Findings
-from rss_jax.inputs.flags import require_rules
+from rss_jax.inputs.flags import ShareOfCost, require_rules
 from rss_jax.inputs.forecast.cells import ForecastTable
 from rss_jax.inputs.forecast.distributions import Part
 from rss_jax.inputs.periods.lengths import DAYS
@@ -44,6 +44,10 @@ class Sources:
     @cached_property
     def _given(self) -> set[str]:
         return {*self.forecast.terms, *self.by_item, *self.defaults}
+
+    @property
+    def _by_share(self) -> bool:
+        return isinstance(self.defaults.get("shortage_cost"), ShareOfCost)
 
     def check(self) -> None:
         """Refuse what no item could be solved with, and fail the items that lack a term."""
@@ -96,6 +100,11 @@ class Sources:
             raise InputError(f"{flag(ROUNDING)} does not apply: no item has a pack_size")
         if "service_debt" in self._given and "fill_rate" not in self._given:
             raise InputError("service_debt does not apply: no item has a fill_rate")
+        if self._by_share and "unit_cost" not in self._given:
+            raise InputError(
+                "a --shortage-cost in percent is a share of unit_cost, which is not given. Give "
+                "--column 'unit_cost=HEADER' or --unit-cost."
+            )
         if "holding_rate" in self._given and not {"unit_cost", "holding_cost"} & self._given:
             raise InputError(
                 "a holding_rate is a share of unit_cost, which is not given. Give --column "
@@ -150,6 +159,8 @@ class Sources:
     def _values(self, name: str, part: Part) -> np.ndarray:
         """One value an item, or one an item and period. NaN is not set."""
         fallback = self.defaults.get(name, COLUMNS[name].default)
+        if isinstance(fallback, ShareOfCost):
+            fallback = None
         if name == "pack_size":  # With none, an item that has decimals is ordered in decimals.
             fallback = self.defaults.get(name)
         values = np.full(len(part.items), np.nan if fallback is None else fallback, float)
@@ -178,6 +189,8 @@ class Sources:
                 values[name] = self._whole_periods(name, values[name], part)
         self._mark_odd(part, values)
         values["initial_stock"] = (values["initial_stock"] - self.owes[part.items]).round(9)
+        if self._by_share:
+            values["shortage_cost"] = self._shortage_cost(part, values["unit_cost"])
         rate = values.pop("holding_rate")
         if not np.isnan(rate).all():
             values["holding_cost"] = self._holding_cost(part, rate, values)
@@ -243,12 +256,7 @@ class Sources:
         if length.days is None and not rated.any():
             return values["holding_cost"]
         require_rules("holding_rate", "holding_rate", np.nan_to_num(rate), 1)
-        if len(free := np.flatnonzero(rated & (price <= 0).all(axis=1))):
-            cause, cells = "needs a unit_cost above 0", self.by_item.get("unit_cost")
-            causes = np.full(len(rate), cause, object)
-            if cells:
-                causes[cells.rows[part.items] < 0] += f", but the item is not in {cells.table.name}"
-            raise InputError(cause, [Fault("holding_rate", causes[at], at) for at in free.tolist()])
+        self._require_prices("holding_rate", "needs", part, rated, price)
         implied = price * rate[:, None] * length.require_days("holding_rate") / DAYS["year"]
         self.findings.mark(
             part.items,
@@ -257,6 +265,25 @@ class Sources:
         )
         cost = np.where(np.isnan(own), implied, own)
         return cost[:, 0] if cost.shape[1] == 1 else cost
+
+    def _shortage_cost(self, part: Part, unit_cost: np.ndarray) -> np.ndarray:
+        """The flag's share of the unit cost, unless an item has its own cost or fill rate."""
+        own, price = self._values("shortage_cost", part), unit_cost.reshape(len(part.items), -1)
+        own = own.reshape(len(price), -1)
+        wanted = np.isnan(own) & ~self.has_own("fill_rate")[part.items, None]
+        self._require_prices("shortage_cost", "in percent needs", part, wanted.any(axis=1), price)
+        cost = np.where(wanted, price * self.defaults["shortage_cost"], own)
+        return cost[:, 0] if cost.shape[1] == 1 else cost
+
+    def _require_prices(
+        self, name: str, needs: str, part: Part, needed: np.ndarray, price: np.ndarray
+    ) -> None:
+        cause, cells = f"{needs} a unit_cost above 0", self.by_item.get("unit_cost")
+        causes = np.full(len(needed), cause, object)
+        if cells:
+            causes[cells.rows[part.items] < 0] += f", but the item is not in {cells.table.name}"
+        if len(free := np.flatnonzero(needed & (price <= 0).all(axis=1))):
+            raise InputError(cause, [Fault(name, causes[at], at) for at in free.tolist()])
 
     def _with_undated(self, part: Part, values: dict[str, Any]) -> np.ndarray:
         """An order that was placed before today arrives no later than one that is placed today."""

@@ -94,3 +94,16 @@ def test_a_solution_has_its_operating_cost():
     # With backorders, a steady price changes no order.
     np.testing.assert_allclose(solution.operating_cost, solution.expected_cost[0], rtol=1e-4)
     assert "operating cost" in str(solution)
+
+
+def test_a_shortage_cost_may_be_a_share_of_each_unit_cost():
+    options = {"ongoing": True, "holding_cost": 0.1}
+    by_share = summary("item,Cost\nA,2\nB,40", shortage_cost="30%", **options)
+    written = summary("item,unit_cost,shortage_cost\nA,2,0.6\nB,40,12", **options)
+    pd.testing.assert_frame_equal(by_share, written)
+    own = summary("item,Cost,shortage_cost\nA,2,\nB,40,12", shortage_cost="30%", **options)
+    pd.testing.assert_frame_equal(own, written)
+    with pytest.warns(UserWarning, match="in percent needs a unit_cost above 0, but the item is"):
+        summary("item,Cost\nA,2", shortage_cost="30%", **options)
+    with pytest.raises(rss.InputError, match="share of unit_cost, which is not given"):
+        summary("item,On Hand\nA,2\nB,3", shortage_cost="30%")

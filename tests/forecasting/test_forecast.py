@@ -194,6 +194,11 @@ def test_a_silent_items_rate_decays_unless_it_was_always_slow():
     assert forecast(slow, 1).mean[silent].mean() > 0.5 * 0.05
 
 
+def test_a_trickle_of_sales_does_not_keep_a_dead_item_alive():
+    sales = np.array([[200.0] * 12 + [0, 0, 1, 0] * 5])
+    assert forecast(sales, 1).mean[0, 0] < 5
+
+
 def test_a_new_item_starts_from_how_others_began():
     rng, sales = np.random.default_rng(0), np.zeros((120, 40))
     for row, launch in zip(sales, rng.integers(5, 34, 120), strict=True):

@@ -13,6 +13,7 @@ from rss_jax.inputs.columns.term_columns import Cells, described, refuse_misspel
 from rss_jax.inputs.columns.term_units import DISCOUNT_LEFT_OUT
 from rss_jax.inputs.columns.understood import Column, Understood
 from rss_jax.inputs.findings import Findings
+from rss_jax.inputs.flags import ShareOfCost
 from rss_jax.inputs.items.by_item import ByItem, Source, surest
 from rss_jax.inputs.items.sheets import Sheet
 from rss_jax.inputs.items.stock import free_stock
@@ -59,7 +60,7 @@ def item_terms(
     sheets: Sequence[Sheet],
     in_forecast: Mapping[str, Cells],
     inherited: Mapping[str, Cells],
-    flags: Collection[str],
+    flags: Mapping[str, float],
     horizon: Horizon,
     decimal: str | None,
     valued: bool,
@@ -71,7 +72,12 @@ def item_terms(
     """
     count = len(horizon.plan.starts)
     sheets = [_without_switches(sheet) for sheet in sheets]
-    sources = _chosen(sheets, in_forecast, {*flags, *inherited})
+    sources = _chosen(
+        sheets,
+        in_forecast,
+        {*flags, *inherited},
+        isinstance(flags.get("shortage_cost"), ShareOfCost),
+    )
     for sheet in sheets:
         columns = sheet.understood.columns
         vague = [*sheet.understood.others, *(x.at for x in columns if x.trust > Trust.SURE)]
@@ -134,7 +140,7 @@ def _without_switches(sheet: Sheet) -> Sheet:
 
 
 def _chosen(
-    sheets: Sequence[Sheet], in_forecast: Collection[str], flags: Collection[str]
+    sheets: Sequence[Sheet], in_forecast: Collection[str], flags: Collection[str], needs_price: bool
 ) -> dict[str, Source]:
     """The columns to read. What the user has stated shuts out what we would only infer."""
     meanings = (*COLUMNS, *STOCK_PARTS, "held", "price", "price_unit")
@@ -160,7 +166,8 @@ def _chosen(
             del found[max(trusts, key=trusts.__getitem__)]
     # A price under another name is read only where it is needed. Otherwise it could only make a
     # plan stop buying towards the end of the horizon.
-    if "holding_rate" not in {*found, *in_forecast, *flags} or "unit_cost" in found:
+    needs_price |= "holding_rate" in {*found, *in_forecast, *flags}
+    if not needs_price or "unit_cost" in found:
         found.pop("price", None)
     if "unit_cost" in found and _is_named_price(found["unit_cost"].first):
         found["price"] = found.pop("unit_cost")
