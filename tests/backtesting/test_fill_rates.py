@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pyarrow as pa
 import pytest
@@ -74,11 +76,35 @@ def test_a_debt_raises_the_aim_and_a_credit_lowers_it(target, debt):
     assert (1 - target) / 6 - 1e-12 <= 1 - aim <= 6 * (1 - target) + 1e-12
 
 
-def test_periods_that_no_order_can_reach_count_at_what_the_stock_serves():
-    terms = {"lead_time": 2, "initial_stock": [0, 15, 99], "fill_rate": 0.95} | COSTS
-    problem = rss.Problem(rss.Normal(np.full((3, 10), 10), 0), **terms)
-    expected = (np.array([0, 15, 20]) + 0.95 * 80) / 100
-    np.testing.assert_allclose(rss.steered(problem).fill_rate, expected)
+def test_the_debt_leaves_out_the_periods_before_a_first_order_can_arrive():
+    terms = {"lead_time": [2, 0], "open_orders": [[0, 0, 8, 8], [0] * 4], "fill_rate": 0.9} | COSTS
+    batch = Batch.of(rss.Problem(rss.Poisson(np.zeros((2, 4))), backorder_fraction=0, **terms))
+    batch = replace(batch, can_review=np.array([[True] * 4, [False] * 4]))
+    ledger, debts = Ledger(batch, np.full((2, 4), 10.0), horizon=4), []
+    for date in range(4):
+        ledger.play(date, luck=np.zeros(2))
+        debts.append(ledger.service_debt(date + 1, steps=np.ones(2)))
+    assert debts == pytest.approx([0, 0, 0.9 - 0.8, (0.9 - 0.8) * 2])
+
+
+def test_without_a_debt_the_aim_is_the_promise():
+    terms = {"lead_time": 2, "initial_stock": [0, 99], "fill_rate": 0.95} | COSTS
+    problem = rss.Problem(rss.Poisson(np.full((2, 10), 10)), **terms)
+    assert rss.steered(problem).fill_rate.tolist() == [0.95, 0.95]
+
+
+@pytest.mark.parametrize("debt", [0.77, 100])
+def test_a_debt_lifts_an_order_by_half_at_most(debt):
+    mean, sd, error = np.array([[15.5, 133, 1.5], [400, 1500, 1], [40, 50, 0.5], [20, 8, 0.2]]).T
+    demand = rss.NegativeBinomial(np.repeat(mean[:, None], 16, axis=1), sd[:, None])
+    terms = COSTS | {"lead_time": 2, "fill_rate": 0.95, "ongoing": True}
+    problem = rss.Problem(demand, level_error=error, **terms)
+    steered = rss.steered(problem, debt)
+    plain, lifted = (rss.solve(each, "heuristic").order_now for each in (problem, steered))
+    assert (lifted <= 1.5 * plain).all()
+    # The ordinary items are still steered.
+    assert (lifted[2:] > 1.1 * plain[2:]).all()
+    assert steered.fill_rate[3] > 0.99
 
 
 def test_a_user_of_solve_can_steer_as_the_backtest_does():

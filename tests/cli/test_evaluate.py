@@ -90,6 +90,12 @@ def test_a_policy_that_is_cheap_by_missing_the_target_is_marked(evaluate, capsys
     assert "misses the fill-rate target of 2 items" in capsys.readouterr().err
 
 
+def test_a_policy_is_not_marked_for_periods_that_no_order_can_reach(evaluate):
+    row = evaluate("item,min,max\nA,500,500\nB,,", "--fill-rate=0.9", "--lead-time=1")["A"]
+    assert float(row["fill_rate"]) < 0.9
+    assert "misses the fill-rate target" not in row["message"]
+
+
 @pytest.mark.parametrize(
     ("policy", "flags", "message"),
     [

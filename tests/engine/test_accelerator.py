@@ -35,6 +35,7 @@ TERMS = {
     "lost sales": {"backorder_fraction": 0},
     "partial backorders": {"backorder_fraction": 0.5},
     "lots": {"pack_size": 3, "min_order": 6, "max_order": 30},
+    "max cover": {"max_cover": 2.5},
     "lead time": {"lead_time": [1, 3]},
 }
 TERMS["all"] = {name: value for terms in TERMS.values() for name, value in terms.items()}

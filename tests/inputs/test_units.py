@@ -119,6 +119,29 @@ def test_a_holding_rate_needs_a_price(read, weekly):
     assert "must be at most 1" in found.failures["B"]
 
 
+@pytest.mark.parametrize(
+    ("header", "cell", "periods"),
+    [
+        ("max_cover", "2.5", 2.5),
+        ("max_cover", "180 days", 180 / 7),
+        ("Max cover (weeks)", "26", 26),
+        ("Maximum days of supply", "10", 10 / 7),
+        ("Max. months cover", "6", 182.5 / 7),
+    ],
+)
+def test_a_max_cover_is_not_rounded_to_whole_periods(read, weekly, header, cell, periods):
+    found = read(weekly, f"item,{header}\nA,{cell}\nB,", COSTS | {"max_cover": "3 days"})
+    assert found.term("max_cover") == pytest.approx({"A": periods, "B": 3 / 7})
+    assert not found.marks
+
+
+def test_the_present_cover_is_not_taken_for_a_limit(read, weekly):
+    found = read(weekly, "item,Cover (weeks),Days of supply,max_cover\nA,3,21,0\nB,4,28,-1", COSTS)
+    assert np.isnan(found.term("max_cover")["A"])
+    assert found.marks["A"].startswith("Its max_cover of 0 is read as no limit")
+    assert "max_cover must not be negative" in found.failures["B"]
+
+
 def test_zero_means_none(read, weekly):
     items = "item,Stock,Minimum Order Quantity,Maximum Order Quantity,Order Multiple\n"
     found = read(weekly, items + "A,1,0,0,0\nB,1,12,60,6")

@@ -75,6 +75,7 @@ def test_too_few_rows_are_noticed_under_vmap():
         ({"pack_size": [1, 1, 6, 1]}, "pack_size must be left out on a grid.*item 2"),
         ({"min_order": 5}, "min_order must be left out"),
         ({"max_order": 5}, "max_order must be left out"),
+        ({"max_cover": 3}, "max_cover must be left out"),
         ({"shortage_cost": None, "fill_rate": 0.9}, "only solve can meet a fill_rate"),
         ({"lead_time": 1, "backorder_fraction": 0}, "lead_time must be 0 on a grid"),
     ],

@@ -60,6 +60,8 @@ def test_a_problem_does_not_follow_later_changes_to_its_arguments():
             {"fill_rate": [np.nan, 0.9, np.nan]},
             "fill_rate must not be given with a shortage_cost.*item 1",
         ),
+        ({"max_cover": [2, 0, np.nan]}, "max_cover must be above 0.*item 1"),
+        ({"max_cover": -1}, "max_cover must not be negative"),
         ({"fill_rate": 95, "shortage_cost": None}, "fill_rate must be at most 1"),
         ({"fill_rate": 0, "shortage_cost": None}, "fill_rate must be above 0"),
         ({"discount": 0}, "discount must be at least"),

@@ -160,10 +160,12 @@ def test_a_fill_rate_is_met_by_the_shortage_cost_that_is_reported():
 
 
 def test_a_fill_rate_out_of_reach_is_reported():
-    terms = FREE | {"shortage_cost": None, "fill_rate": 0.95, "lead_time": 2}
-    solution = rss.solve(rss.Problem(rss.Poisson([5] * 10), **terms), "heuristic")
+    terms = FREE | {"shortage_cost": None, "fill_rate": 0.95, "lead_time": 2, "max_order": 4}
+    problem = rss.Problem(rss.Normal([5] * 10, 0), **terms, backorder_fraction=0)
+    solution = rss.solve(problem, "heuristic")
     assert solution.status is rss.Status.TARGET_MISSED
-    assert 0.799 <= solution.fill_rate <= 0.8  # Nothing arrives in the first two of ten periods.
+    assert 0.799 <= solution.reachable_fill_rate <= 0.8
+    assert solution.fill_rate == pytest.approx(0.64)  # Nothing arrives in two of the ten periods.
 
 
 def test_the_bound_for_a_fill_rate_is_below_every_policy_that_meets_it():
@@ -184,6 +186,7 @@ def test_the_bound_for_a_fill_rate_is_below_every_policy_that_meets_it():
         {"pack_size": [1, 6]},
         {"min_order": [0, 6]},
         {"max_order": [np.nan, 6]},
+        {"max_cover": [np.nan, 6]},
         {"salvage_value": [0, 0.5]},
         {"open_orders": [[0, 0], [0, 3]]},
         {"can_review": [[1, 1], [1, 0]]},
