@@ -114,7 +114,7 @@ def pack(survey: Survey, lowest: np.ndarray, levels: int, taps: int, kind: Kind)
         lead_time=whole(np.minimum(batch.lead_time, batch.periods)) if Kind.LEAD in kind else None,
         lots=Lots(*map(whole, sizes)) if Kind.LOTS in kind else None,
         all_or_none=() if kind & (Kind.LOSS | Kind.PART_LOSS) == Kind.LOSS else None,
-        first_reachable=whole(batch.first_reachable) if survey.as_lots else None,
+        first_reachable=whole(batch.first_reachable) if Kind.LOTS in kind else None,
     )
 
 

@@ -38,7 +38,7 @@ def mark_long_cover(
             lasts = f"cover for {counted(round(cover[at] * per_period), unit)} after the lead time"
         units = counted(float(f"{np.ceil(beyond[at]) * plans.steps[at]:.10g}"), "unit")
         worth = f", worth {beyond[at] * prices[at]:,.0f}," if prices[at] > 0 else ""
-        advice = f"To limit that, give {flag('max_cover')} or a column of that name."
+        advice = f"To limit that, give {flag('max_cover')} or a column max_cover."
         return (
             f"Today's order leaves {lasts}, with {units} of it{worth} beyond "
             f"{counted(round(long * per_period), unit)}. "

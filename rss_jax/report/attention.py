@@ -67,7 +67,9 @@ def _of_summary(summary: pa.Table, findings: Findings) -> Iterator[Concern]:
             yield Concern(item, ConcernKind.UNSOLVED, messages[item])
             continue
         if status == Status.TARGET_MISSED:
-            yield Concern(item, ConcernKind.TARGET_MISSED, status.message)
+            # The summary adds the rates, and names a max_cover that is in the way.
+            text = messages[item].removesuffix(findings.message(item)).strip()
+            yield Concern(item, ConcernKind.TARGET_MISSED, text or status.message)
         if STOPS_EARLY in messages[item]:
             yield Concern(item, ConcernKind.STOPS_EARLY, STOPS_EARLY)
         if status == Status.IMPRECISE:

@@ -148,7 +148,7 @@ def test_each_route_agrees_with_simulation(family):
     solution = rss.solve(problem, "heuristic", progress=done.append)
     assert sum(done) == 5
     assert list(map(str, solution.status)) == ["solved"] * 3 + ["approximate", "solved"]
-    assert (solution.fill_rate[1:3] >= [0.95, 0.9]).all()
+    assert (solution.reachable_fill_rate[1:3] >= [0.95, 0.9]).all()
     evaluation = rss.evaluate(problem, solution.policy)
     np.testing.assert_allclose(evaluation.expected_cost, solution.expected_cost, rtol=1e-5)
     for i, item in enumerate(items_of(problem)):

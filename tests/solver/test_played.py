@@ -65,9 +65,9 @@ def test_a_buyers_items_meet_their_targets_on_fresh_demand():
     solution = rss.solve(problem, progress=told.append)
     assert sum(told) == 12
     assert len(told) > 3
-    fresh = rss.simulate(problem, solution.policy, runs=20_000, seed=9).fill_rate
-    assert (solution.fill_rate >= target).all()
-    np.testing.assert_allclose(fresh, solution.fill_rate, atol=0.002)
+    fresh = rss.simulate(problem, solution.policy, runs=20_000, seed=9).reachable_fill_rate
+    assert (solution.reachable_fill_rate >= target).all()
+    np.testing.assert_allclose(fresh, solution.reachable_fill_rate, atol=0.002)
     assert np.median(fresh - target) < 0.002
 
     # No policy with one pair of levels and a fixed interval meets the target for less.
@@ -78,13 +78,13 @@ def test_a_buyers_items_meet_their_targets_on_fresh_demand():
     one = replace(Batch.of(problem)[1:2], ongoing=np.ones(1, int))
     rivals = rss.evaluate(one[np.zeros(len(rules), int)].problem(), steady)
     ours = rss.evaluate(one.problem(), solution.policy[1:2]).expected_cost[0]
-    assert ours < rivals.expected_cost[rivals.fill_rate >= target[1]].min()
+    assert ours < rivals.expected_cost[rivals.reachable_fill_rate >= target[1]].min()
 
 
 def test_a_target_with_lost_sales_and_a_lead_time_is_met_on_a_reduced_grid():
     terms = LOST | {"lead_time": 1, "initial_stock": 90_000, "order_cost": 5000, "fill_rate": 0.95}
     problem = rss.Problem(rss.NegativeBinomial([4e4] * 6, 1.6e4), **terms)
     solution = rss.solve(problem, "heuristic")
-    assert solution.fill_rate >= 0.95
+    assert solution.reachable_fill_rate >= 0.95
     fresh = rss.simulate(problem, solution.policy, runs=40_000, seed=3)
-    assert fresh.fill_rate == pytest.approx(0.952, abs=0.003)
+    assert fresh.reachable_fill_rate == pytest.approx(0.952, abs=0.003)

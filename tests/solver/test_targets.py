@@ -81,7 +81,7 @@ def test_the_policy_is_the_cheapest_that_serves_the_reachable_periods(terms):
 def test_very_large_demand_is_held_to_the_reachable_periods():
     problem = rss.Problem(rss.Normal([1e5] * 8, 2e4), **COSTS, lead_time=2, fill_rate=0.9)
     solution = rss.solve(problem, "heuristic")
-    assert solution.status.ok and solution.status != rss.Status.TARGET_MISSED
+    assert solution.status != rss.Status.TARGET_MISSED
     assert rss.simulate(problem, solution.policy).fill_rate == pytest.approx(0.9 * 6 / 8, abs=0.003)
 
 

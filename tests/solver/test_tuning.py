@@ -106,8 +106,10 @@ def test_a_target_holds_on_fresh_demand_and_on_a_reduced_grid():
         rss.NegativeBinomial(mean, 0.4 * mean + 1), **LOST, **terms, fill_rate=0.92
     )
     solution = rss.solve(problem, "heuristic")
-    assert (solution.fill_rate >= 0.92).all()
-    np.testing.assert_allclose(played(problem, solution.policy).fill_rate, 0.924, atol=0.006)
+    assert (solution.reachable_fill_rate >= 0.92).all()
+    np.testing.assert_allclose(
+        played(problem, solution.policy).reachable_fill_rate, 0.924, atol=0.006
+    )
 
 
 def test_the_bound_counts_required_reviews():
