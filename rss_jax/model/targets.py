@@ -20,7 +20,8 @@ def target_notes(
     `label` gives the name of one of an item's periods.
     """
     notes, first = np.full(len(batch), "", object), batch.first_reachable
-    for item in np.flatnonzero(np.minimum(fill_rate, reachable_fill_rate) < batch.fill_rate):
+    under = np.minimum(fill_rate, reachable_fill_rate) < batch.fill_rate
+    for item in np.flatnonzero(under).tolist():
         overall, target = percent(fill_rate[item]), percent(batch.fill_rate[item])
         if first[item] == batch.periods:
             notes[item] = (

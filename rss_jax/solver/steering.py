@@ -52,7 +52,7 @@ def aim(batch: Batch, debt: np.ndarray | float) -> np.ndarray:
     push = debt / np.maximum(_CATCH_UP * promised * (1 - promised), 1e-12)
     factor = np.exp(np.clip(push, -np.log(_MOST_FACTOR), np.log(_MOST_FACTOR)))
     rates = np.where(debt == 0, promised, promised * factor / (promised * factor + (1 - promised)))
-    for item in np.flatnonzero(rates > promised):
+    for item in np.flatnonzero(rates > promised).tolist():
         rates[item] = min(rates[item], _highest_aim(batch[item]))
     return rates
 

@@ -61,9 +61,9 @@ def test_evaluate_is_exact_for_any_policy(name):
     for i, item in enumerate(items):
         cost, flows = item.follow(review[i], low[i], high[i])
         assert result.expected_cost[i] == pytest.approx(cost, rel=1e-5, abs=2e-5), item
+        reachable = item.reachable_fill_rate(flows["unmet"])
         unmet, demand = flows.pop("unmet").sum(), (item.pmf @ np.arange(4)).sum()
         assert result.fill_rate[i] == pytest.approx(1 - unmet / (demand or 1), abs=1e-5)
-        reachable = item.reachable_fill_rate(flows["unmet"])
         assert result.reachable_fill_rate[i] == pytest.approx(reachable, abs=1e-5)
         for field, values in flows.items():
             np.testing.assert_allclose(getattr(result, field)[i], values, rtol=1e-5, atol=1e-5)

@@ -83,7 +83,7 @@ def best_review(item: Item, period: Period, floor: Floor) -> Row:
         reached = shifted(_sliding_minimum(in_cover, count, pack, above), smallest, above)
     if period.cap is not None:
         # From under the cap, the smallest lot may end beyond it.
-        one_lot = shifted(costs, overshoot(item) + 1, above)
+        one_lot = shifted(costs, jnp.int32(overshoot(item) + 1), above)
         reached = jnp.minimum(reached, jnp.where(level < period.cap, one_lot, jnp.inf))
     if item.lots is not None:
         # Free choice at and below index 0 keeps the row concave there, so that its slope is safe.
