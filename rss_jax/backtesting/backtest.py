@@ -1,5 +1,6 @@
 """`backtest`: its arguments, and what its forecast is allowed to see."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import fields, replace
 from typing import Any
@@ -12,7 +13,9 @@ from rss_jax.backtesting.rolling import ForecastGroup, Forecasts, replay
 from rss_jax.backtesting.settings import HORIZON, RULES, Settings, gaps
 from rss_jax.backtesting.suppliers import Sourcing
 from rss_jax.common.errors import InputError
+from rss_jax.common.wording import counted, figure
 from rss_jax.forecasting.forecast import forecast as from_sales
+from rss_jax.forecasting.outliers import periods_beyond_belief
 from rss_jax.model.batch import Batch
 from rss_jax.model.checks import count, fits, numbers, require, require_range, require_whole
 from rss_jax.model.demand.base import Demand
@@ -107,6 +110,13 @@ def _forecasts(
 
 def _built_in(seen: np.ndarray, start: int, horizon: int, season: int | None) -> Forecasts:
     """What `rss-jax forecast` would have written on each date."""
+    if len(slips := np.argwhere(periods_beyond_belief(seen))):
+        item, period = slips[0]
+        warnings.warn(
+            f"Far beyond belief, and so kept out of the forecast: {counted(len(slips), 'sale')}, "
+            f"such as {figure(seen[item, period])} for item {item} in period {period}.",
+            stacklevel=4,
+        )
 
     def made_on(date: int) -> list[ForecastGroup]:
         made = from_sales(seen[:, : start + date], horizon, season)

@@ -162,3 +162,14 @@ def test_an_item_that_cannot_be_solved_is_named_as_by_solve(sales, who, monkeypa
         cost = np.ravel(run(sales)["rss"].total_cost)
     assert caught[0].filename == __file__
     assert np.flatnonzero(np.isnan(cost)).tolist() == [len(cost) - 1]
+
+
+def test_a_sale_beyond_belief_is_named_and_does_not_reach_the_orders():
+    sales = np.random.default_rng(0).poisson(6, (2, 30)) * 1.0
+    costs = {"order_cost": 20, "review_cost": 4, "holding_cost": 1, "shortage_cost": 9}
+    sales[1, 18] = np.nan
+    expected = rss.backtest(sales, 20, rules=["eoq"], **costs)["eoq"].order
+    sales[1, 18] = 99999
+    with pytest.warns(UserWarning, match="99,999 for item 1 in period 18"):
+        found = rss.backtest(sales, 20, rules=["eoq"], **costs)["eoq"].order
+    np.testing.assert_array_equal(found, expected)

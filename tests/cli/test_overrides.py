@@ -111,6 +111,8 @@ def test_periods_may_be_numbers_months_or_weeks(periods, start):
         ("item,from,factor\nA,2026-09-01,", "row 2 of overrides.csv has none of"),
         ("item,factor\nA,2\nB,-1", "row 3 of overrides.csv has the factor '-1'"),
         ("item,factor\nA,20%", "has the factor '20%'"),
+        ("item,Promo date,factor\nA,2026-08-10,2", "'Promo date' of overrides.csv may say when"),
+        ("item,from,Last week,factor\nA,2026-08-10,34,2", "'Last week' of overrides.csv may say"),
         ("item,mean\nA,lots", "has the mean 'lots'"),
         ("item,factor\nA,2\nZ,2", "row 3 of overrides.csv: the item 'Z' is not in"),
         ("item,mean\nA,2\nb,2", "it has 'B'"),

@@ -1,5 +1,6 @@
 """Reading `--overrides`: what a buyer knows of promotions, known orders, successors and endings."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -11,8 +12,10 @@ from rss_jax.files import limits
 from rss_jax.files.numbers import numbers
 from rss_jax.files.table import Table
 from rss_jax.inputs.columns import header_synonyms
+from rss_jax.inputs.columns.headers import parsed
 from rss_jax.inputs.columns.item_keys import Match, identify, loose, match, near_miss
 from rss_jax.inputs.columns.term_columns import note_unused
+from rss_jax.inputs.columns.understood import holds_dates
 from rss_jax.inputs.findings import Findings
 from rss_jax.inputs.forecast.cells import read_forecast
 from rss_jax.inputs.options import Reading
@@ -24,6 +27,7 @@ from rss_jax.inputs.sales.own_items import OwnItems
 KINDS = ("factor", "mean", "like")
 _MOST = {"factor": 1000, "mean": limits.DEMAND}
 _NO_END = 1 << 30
+_LIMIT_WORDS = re.compile(r"\b(from|to|until|starts?|ends?|first|last)\b", re.IGNORECASE)
 
 
 class Overrides(NamedTuple):
@@ -113,6 +117,8 @@ def _periods(table: Table, sales: Sales) -> tuple[np.ndarray, np.ndarray, list[i
     start, end = table.find(header_synonyms.FROM), table.find(header_synonyms.UNTIL)
     if start is None and (single := table.find(header_synonyms.PERIOD)) is not None:
         start, end = single, single if end is None else end
+    if start is None or end is None:
+        _refuse_other_dates(table, start, end)
     first, last = np.full(len(table), -1), np.full(len(table), _NO_END)
     opens, closes = np.full(len(table), -np.inf), np.full(len(table), np.inf)
     if start is not None:
@@ -123,6 +129,18 @@ def _periods(table: Table, sales: Sales) -> tuple[np.ndarray, np.ndarray, list[i
         last[rows], closes[rows] = places.period - places.between, places.position
     _refuse(table, closes < opens, "ends before it starts.")
     return first, last, [at for at in (start, end) if at is not None]
+
+
+def _refuse_other_dates(table: Table, *known: int | None) -> None:
+    """Without its dates, a promotion would last for ever."""
+    for at, header in enumerate(table.headers):
+        if at not in known and table.holds_text(at) and table.top(at, 1):
+            dated = holds_dates(table, at) and "item" not in parsed(header).ideas
+            if dated or _LIMIT_WORDS.search(header.replace("_", " ")):
+                raise InputError(
+                    f"{header!r} of {table.name} may say when its rows apply. Head it 'from' or "
+                    "'to', or remove it."
+                )
 
 
 def _located(table: Table, column: int, sales: Sales) -> tuple[np.ndarray, Places]:
