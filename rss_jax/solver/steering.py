@@ -23,6 +23,7 @@ _MOST_RISE = 1.3  # The factor on the order-up-to level that an aim may call for
 # An item has a long tail if its promise already takes so many periods' demand as safety stock, and
 # more than a few units. The least rise in its aim could then multiply an order.
 _LONG_TAIL, _FEW_UNITS = 12, 10
+_LARGE_ERROR = 1  # A larger level error is a long tail in itself.
 _RUNS = 2000
 
 
@@ -85,6 +86,7 @@ def _highest_aim(item: Batch) -> float:
     while high > 1.01 * low:
         middle = np.sqrt(low * high)
         low, high = (low, middle) if served(middle) >= promised else (middle, high)
-    if low > expected.max() * (1 + _LONG_TAIL / (lead_time + 1)) + _FEW_UNITS:
+    usual = expected.max() * (1 + _LONG_TAIL / (lead_time + 1)) * (item.level_error <= _LARGE_ERROR)
+    if low > usual + _FEW_UNITS:
         return promised
     return max(served(max(_MOST_RISE * low, low + 1)), promised)
