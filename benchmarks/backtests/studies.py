@@ -78,7 +78,14 @@ def fill_rates(study: Study, method: str, targets: list[float], steer: bool) -> 
     for target in targets:
         replay = ours(study, method=method, shortage_cost=None, fill_rate=target, steer=steer)
         cost = replay.total_cost.sum()
-        print(f"  promised {target:.0%}: {delivered(replay):.1%} at {cost:,.0f}", flush=True)
+        first = study.terms.get("lead_time", 0)
+        wanted = study.sales[:, study.start + first :]
+        reached = 1 - np.minimum(replay.shortage[:, first:], wanted).sum() / wanted.sum()
+        print(
+            f"  promised {target:.0%}: {delivered(replay):.1%} at {cost:,.0f}, and {reached:.1%} "
+            "once an order could arrive",
+            flush=True,
+        )
 
 
 def challenge(data: Path, method: str) -> None:

@@ -36,8 +36,8 @@ def _checked(name: str, value: Any, length: PeriodLength) -> float:
             )
         return PACK_ROUNDINGS.index(value)
     if name == "shortage_cost" and isinstance(value, str):
-        number = _checked(name, _from_text(name, value.strip(), length), length)
-        return ShareOfCost(number) if "%" in value else number
+        cost = _checked(name, _from_text(name, value.strip(), length), length)
+        return ShareOfCost(cost) if "%" in value else cost
     if name in DURATIONS and isinstance(value, timedelta):
         value = f"{value / timedelta(1):f} days"
     if isinstance(value, str) and (name in DURATIONS or is_share(name)):
