@@ -51,7 +51,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     add = parser.add_argument
     add("data", type=Path)
-    add("--shortages", type=float, nargs="+", default=[0.12, 0.2, 0.35, 0.6], help="of the cost")
+    add(
+        "--shortages",
+        type=float,
+        nargs="+",
+        default=[0.12, 0.2, 0.35, 0.6, 0.8],
+        help="of the cost",
+    )
     add("--method", default="heuristic")
     add("--every", type=int, default=1, help="take every so many items")
     add("--earlier", action="store_true", help="replay the 18 weeks before, to choose settings on")

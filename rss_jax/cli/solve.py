@@ -109,9 +109,10 @@ def _costs(solved: "Solved") -> str:
     expected, operating, purchases, left = map(solved.total, names)
     parts = "for orders, reviews, holding and shortage"
     if left:
+        net = f" That leaves the plan at an expected cost of {expected:,.2f}." * (expected >= 0)
         return (
             f"at an operating cost of {operating:,.2f} {parts}. Purchases over the horizon come to "
-            f"{purchases:,.2f}, and what is left at its end is worth {left:,.2f}."
+            f"{purchases:,.2f}, and what is left at its end is worth {left:,.2f}.{net}"
         )
     split = f" Of that, {purchases:,.2f} is purchases, and the operating cost is {operating:,.2f}."
     return f"at an expected cost of {expected:,.2f}.{split if purchases else ''}"

@@ -7,6 +7,7 @@ import pyarrow as pa
 
 from rss_jax.inputs.catalogue import Catalogue
 from rss_jax.inputs.present_policy import Present
+from rss_jax.jobs.costs import cost_column
 from rss_jax.jobs.solve import Solved
 from rss_jax.model import lots
 from rss_jax.model.batch import Batch
@@ -65,4 +66,4 @@ def compared(catalogue: Catalogue, rule: Present, solved: Solved) -> pa.Table:
     columns |= {name: pa.array(values, from_pandas=True) for name, values in savings.items()}
     columns["message"] = messages
     columns["operating_cost"] = pa.array(present["operating_cost"], from_pandas=True)
-    return pa.table(columns | {"new_operating_cost": solved.summary["operating_cost"]})
+    return pa.table(columns | {"new_operating_cost": cost_column(solved.summary, "operating_cost")})

@@ -18,8 +18,9 @@ from rss_jax.inputs.load import from_frame
 from rss_jax.inputs.options import READING, Reading
 from rss_jax.inputs.terms import FLAGS, SIDE_TABLES
 from rss_jax.jobs import cluster
+from rss_jax.jobs.costs import COST_SPLIT
 from rss_jax.jobs.keywords import errors_for_python, for_python, with_keywords
-from rss_jax.jobs.partitions import COST_SPLIT, RULES, run_here
+from rss_jax.jobs.partitions import RULES, run_here
 from rss_jax.jobs.solve import Solved, solve_catalogue
 from rss_jax.model.options import Options
 

@@ -16,6 +16,7 @@ import numpy as np
 from rss_jax.common.activity import doing
 from rss_jax.engine.shapes import reusing_shapes
 from rss_jax.inputs.catalogue import Catalogue, Group
+from rss_jax.jobs.costs import COST_SPLIT
 from rss_jax.model import lots
 from rss_jax.model.batch import Batch
 from rss_jax.model.demand.base import Demand
@@ -32,9 +33,6 @@ ITEMS = 2000
 """The most in a partition. Each one may need new shapes, which take seconds to compile."""
 
 RULES = ("review", "reorder_level", "order_up_to")
-COST_SPLIT = ("operating_cost", "purchases", "end_value")
-"""The expected cost is the first two less the last."""
-
 _SOLVED = ("expected_cost", "lower_bound", "gap", "order_now", "shortage_cost", "stops_early")
 _EVALUATED = (
     "expected_demand",

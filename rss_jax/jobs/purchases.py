@@ -6,6 +6,7 @@ import pyarrow as pa
 from rss_jax.common.wording import counted, figure
 from rss_jax.inputs.catalogue import Catalogue
 from rss_jax.inputs.suppliers.purchasing import Purchasing
+from rss_jax.jobs.costs import cost_column
 from rss_jax.model.display import amount
 from rss_jax.model.purchasing import Plans, Reason
 from rss_jax.model.suppliers import SupplierResults
@@ -55,7 +56,7 @@ def supplier_summary(
     for name in ("saving", "shared_cost"):
         columns[name] = pa.array(getattr(results, name), from_pandas=True)
     supplied = buying.of_item >= 0
-    own = summary["operating_cost"].fill_null(0).to_numpy()[supplied]
+    own = cost_column(summary, "operating_cost").fill_null(0).to_numpy()[supplied]
     operating = results.shared_cost + np.bincount(buying.of_item[supplied], own, count)
     columns["operating_cost"] = pa.array(operating, from_pandas=True)
     return pa.table({"supplier": buying.ids} | columns)

@@ -12,8 +12,8 @@ from rss_jax.inputs.caveats import ItemPlans, mark_plans
 from rss_jax.inputs.long_cover import mark_long_cover
 from rss_jax.inputs.suppliers.purchasing import Purchasing
 from rss_jax.jobs.checkpoint import Checkpoint
+from rss_jax.jobs.costs import COST_SPLIT, cost_column
 from rss_jax.jobs.partitions import (
-    COST_SPLIT,
     FIGURES,
     RULES,
     Answers,
@@ -40,7 +40,7 @@ from rss_jax.solver.suppliers.summary import supplier_results
 
 _ALWAYS = ("expected_cost", "lower_bound", "gap", "expected_demand", "fill_rate", "order_now")
 # These follow the summary's fixed columns, where some item has a use for them.
-_OCCASIONAL = ("shortage_cost", "standard_error")
+_OCCASIONAL = ("shortage_cost", "standard_error", *COST_SPLIT)
 
 
 class Solved(NamedTuple):
@@ -58,7 +58,7 @@ class Solved(NamedTuple):
 
     def total(self, name: str) -> float:
         """Of a cost in the summary. What suppliers charge for orders is a cost of operating."""
-        costs = self.summary[name].to_pylist()
+        costs = cost_column(self.summary, name).to_pylist()
         if self.suppliers is not None and name in ("expected_cost", "operating_cost"):
             costs += self.suppliers["shared_cost"].to_pylist()
         return sum(filter(None, costs))
@@ -171,6 +171,8 @@ def _tables(catalogue: Catalogue, pieces: list[Piece], answered: list[Answers]) 
             notes[piece.items] = _target_notes(catalogue, piece, answers)
         if piece.whole.approximate.any():
             wanted.add("standard_error")
+        if piece.whole.unit_cost.any() or piece.whole.salvage_value.any():
+            wanted.update(COST_SPLIT)
 
     results = [Status(code) for code in statuses]
     early = figures["stops_early"] == 1
@@ -183,10 +185,9 @@ def _tables(catalogue: Catalogue, pieces: list[Piece], answered: list[Answers]) 
     columns["order_now"] = catalogue.quantities(np.arange(len(catalogue)), figures["order_now"])
     summary = {"item": catalogue.ids, "status": list(map(str, results))}
     summary |= {name: columns[name] for name in _ALWAYS} | {"message": messages}
-    summary |= {name: columns[name] for name in _OCCASIONAL if name in wanted}
     return Solved(
         _policies(catalogue, np.concatenate(rules, axis=1)),
-        pa.table(summary | {name: columns[name] for name in COST_SPLIT}),
+        pa.table(summary | {name: columns[name] for name in _OCCASIONAL if name in wanted}),
         {catalogue.keys.ids[k]: messages[k] for k, status in enumerate(results) if not status.ok},
         figures["paid_ahead"],
     )

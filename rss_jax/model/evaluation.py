@@ -177,7 +177,7 @@ def _summarise(evaluation: Evaluation) -> Summary:
     elif (error > 0).any():
         total += f", estimated for {counted((error > 0).sum(), 'item')}"
     facts = [("expected cost", total)]
-    if np.ravel(evaluation.salvage_value)[ok].any():
+    if cost[ok].sum() < 0:  # What is left at the end outweighs all the costs.
         facts.insert(0, ("operating cost", amount(np.ravel(evaluation.operating_cost)[ok].sum())))
     parts = {label: part.ravel()[ok].sum() for label, part in cost_parts(evaluation).items()}
     width = max(len(amount(part)) for part in parts.values())

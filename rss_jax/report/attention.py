@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from rss_jax.common.wording import counted
 from rss_jax.inputs.findings import Findings
+from rss_jax.jobs.costs import cost_column
 from rss_jax.model.display import amount, percent
 from rss_jax.model.solution import STOPS_EARLY, Status
 from rss_jax.report.figures import Outlook, column, statuses
@@ -55,7 +56,7 @@ def concerns(
     found = [*_of_summary(summary, findings), *_of_cuts(summary)]
     for outlook in outlooks:
         found += _of_stock(outlook, labels)
-    cost = np.nan_to_num(column(summary, "operating_cost"))
+    cost = np.nan_to_num(cost_column(summary, "operating_cost").to_numpy())
     return sorted(found, key=lambda each: (each.kind.rank, -cost[each.item], each.item))
 
 

@@ -13,7 +13,7 @@ from rss_jax.engine.shapes import reusing_shapes
 from rss_jax.inputs.catalogue import Catalogue, Group
 from rss_jax.inputs.steps import in_units
 from rss_jax.inputs.suppliers.purchasing import Purchasing
-from rss_jax.jobs.partitions import COST_SPLIT
+from rss_jax.jobs.costs import COST_SPLIT, cost_column
 from rss_jax.model.batch import Batch
 from rss_jax.model.evaluation import COST_PARTS, cost_parts
 from rss_jax.model.lots import position_now
@@ -37,7 +37,8 @@ def contents(
         groups = list(outlooks(catalogue, policies, summary))
     plan, status = catalogue.horizon.plan, statuses(summary)
     names = ("expected_cost", "lower_bound", "gap", "expected_demand", "fill_rate", "order_now")
-    items = {name: column(summary, name) for name in (*names, *COST_SPLIT)}
+    items = {name: column(summary, name) for name in names}
+    items |= {name: cost_column(summary, name).to_numpy() for name in COST_SPLIT}
     for each in catalogue.groups:
         for name, values in _terms(each, catalogue.steps[each.items]).items():
             items.setdefault(name, np.full(len(catalogue), np.nan))[each.items] = values

@@ -118,7 +118,7 @@ def plot_costs(
     ax.margins(x=0.18)
     ax.locator_params(axis="x", nbins=5)
     title = f"Expected cost: {amount(evaluation.expected_cost.sum())}"
-    if evaluation.salvage_value.any():
+    if evaluation.expected_cost.sum() < 0:
         title = f"Operating cost: {amount(evaluation.operating_cost.sum())}"
     title += f" for {len(subject.batch):,} items" * (len(subject.batch) > 1)
     title += f", without {subject.unsolved:,} unsolved" * (subject.unsolved > 0)

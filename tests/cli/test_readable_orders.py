@@ -33,6 +33,7 @@ def summary(items, **keywords):
         ("Status", "Obsolete", "Active"),
         ("Status", "Blocked", "Not blocked"),
         ("Item status", "Do not reorder", "Unblocked"),
+        ("Lifecycle", "End of life", "Active"),
         ("Remark", "Discontinued", "Best seller"),
     ],
 )
@@ -45,8 +46,11 @@ def test_a_discontinued_or_blocked_item_is_not_ordered(header, stopped, bought):
     assert summary(Path("items.csv").read_text(), column=f"ignore={header}")["order_now"].all()
 
 
-@pytest.mark.parametrize(("header", "cell"), [("Inspection", "Yes"), ("Stock status", "Blocked")])
-def test_a_hold_on_the_stock_does_not_stop_the_item(header, cell):
+@pytest.mark.parametrize(
+    ("header", "cell"),
+    [("Inspection", "Yes"), ("Stock status", "Blocked"), ("Description", "Archive box")],
+)
+def test_a_hold_on_the_stock_or_a_word_in_a_name_does_not_stop_the_item(header, cell):
     assert summary(f"item,On Hand,{header}\nA,3,{cell}\nB,3,")["order_now"].all()
 
 

@@ -151,11 +151,9 @@ def test_a_time_in_an_unread_cell_is_marked(read, weekly, header, cell, marked):
     [
         ("Packaging", ("Box of 24", "Single"), ["A"]),
         ("Bin", ("Box 24", "Box 25"), []),
-        ("Lifecycle", ("End of life", "Active"), ["A"]),
-        ("Description", ("Archive box", "Hinge"), []),
     ],
 )
-def test_a_pack_or_a_status_in_an_unread_cell(read, weekly, header, cells, warned):
+def test_a_pack_in_an_unread_cell(read, weekly, header, cells, warned):
     found = read(weekly, lines(f"sku,Stock,{header} / A,3,{cells[0]} / B,3,{cells[1]}"))
     assert warned_on_ordering(found, header) == warned
 

@@ -107,7 +107,7 @@ def test_todays_orders_are_grouped_by_supplier(visit, tmp_path):
     assert [number(row["Value today"]) for row in rows(page, "suppliers")] == values
     parts = map(number, page.locator("#costs .value").all_text_contents())
     assert sum(parts) == pytest.approx(by.expected_cost.sum(), abs=0.05)
-    assert f"{by.expected_cost.sum():,.2f}" in page.locator("#totals").text_content()
+    assert f"Operating cost{by.operating_cost.sum():,.2f}" in page.locator("#totals").text_content()
     click(page, "orders", "Value")
     assert listed() == [names[0], "c", "a", names[1], "d", "b"]
     page.locator("#orders select").select_option(index=2)
@@ -116,17 +116,23 @@ def test_todays_orders_are_grouped_by_supplier(visit, tmp_path):
 
 def test_the_totals_are_those_of_the_summary(page, shop):
     solved = [row for row in shop.summary.values() if row["expected_cost"]]
-    cost, demand, rate, order = np.array(
-        [
-            [row[name] for row in solved]
-            for name in ("expected_cost", "expected_demand", "fill_rate", "order_now")
-        ],
-        float,
+    names = (
+        "expected_cost",
+        "operating_cost",
+        "purchases",
+        "expected_demand",
+        "fill_rate",
+        "order_now",
+    )
+    cost, operating, bought, demand, rate, order = np.array(
+        [[row[name] for row in solved] for name in names], float
     )
     today = (order > 0) & [row["item"] != "late" for row in solved]
     tiles = list(map(number, page.locator(".tile strong").all_text_contents()))
     fill_rate = 100 * demand @ rate / demand.sum()
-    assert tiles == pytest.approx([today.sum(), 5, cost.sum(), fill_rate, 7], abs=0.006)
+    assert tiles == pytest.approx(
+        [today.sum(), 5, operating.sum(), round(bought.sum()), fill_rate, 7], abs=0.006
+    )
     parts = map(number, page.locator("#costs .value").all_text_contents())
     assert sum(parts) == pytest.approx(cost.sum(), abs=0.03)
     expect(page.locator("#totals")).to_contain_text("1 not solved")
@@ -174,10 +180,10 @@ def test_search_ignores_case_accents_and_the_order_of_words(page):
 
 def test_sorting_is_by_value_with_missing_figures_last(page, shop):
     solved = [item for item, row in shop.summary.items() if row["expected_cost"]]
-    rising = sorted(solved, key=lambda item: float(shop.summary[item]["expected_cost"]))
-    click(page, "items", "Expected cost")
+    rising = sorted(solved, key=lambda item: float(shop.summary[item]["operating_cost"]))
+    click(page, "items", "Operating cost")
     assert names(page) == [*reversed(rising), "unreadable"]
-    click(page, "items", "Expected cost")
+    click(page, "items", "Operating cost")
     assert names(page) == [*rising, "unreadable"]
     click(page, "items", "Item")
     assert names(page)[1:4] == ["cheap to miss", "Crème 2", "Crème 10"]
