@@ -25,6 +25,8 @@ LONGEST_LEAD = _LEADS[-1]
 _OVERLAP = 6
 _MEMORY, _LONG_MEMORY = 26, 52  # The half-lives of the cases, and of the spikes.
 _MISSED_BY_CHANCE, _SILENT_HALF_LIFE = 2, 3  # In periods that should have had a sale.
+# A fill rate would stock a whole sale for any rate above 0, so a smaller one than this is none.
+_DEAD_BELOW = 1e-3  # Of the usual sale.
 _TRICKLE = 0.7  # Of the usual rate.
 _LATEST, _USUAL = 0, 3  # Among the levels: those with the shortest half-life and the longest.
 _FEW_LAUNCHES = 10  # So many have half of the full say in a young item's level.
@@ -68,6 +70,8 @@ def blended(
         ]
     leads = np.arange(ahead)
     coming = means[:, -1, np.minimum(leads, LONGEST_LEAD - 1)] * history.index[:, dates[-1] + leads]
+    dead = (means[:, -1].max(axis=1) < _DEAD_BELOW * size[:, -1]) & (kinds[:, -1] > UNSOLD)
+    coming[dead] = 0
     return means[..., :span] * index[..., :span], coming
 
 

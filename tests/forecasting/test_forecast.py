@@ -194,6 +194,12 @@ def test_a_silent_items_rate_decays_unless_it_was_always_slow():
     assert forecast(slow, 1).mean[silent].mean() > 0.5 * 0.05
 
 
+def test_an_item_that_is_long_dead_has_no_demand():
+    made = forecast(np.array([[8000.0] * 30 + [0] * 60, [5] * 90]), 4)
+    assert not made.mean[0].any()
+    assert not made.sd[0].any()
+
+
 def test_a_trickle_of_sales_does_not_keep_a_dead_item_alive():
     sales = np.array([[200.0] * 12 + [0, 0, 1, 0] * 5])
     assert forecast(sales, 1).mean[0, 0] < 5
