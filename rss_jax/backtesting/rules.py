@@ -3,8 +3,6 @@
 Each is given the items that are due on a date, as a `Batch` whose first period is that date.
 """
 
-import re
-import warnings
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -14,8 +12,8 @@ from rss_jax.common.imports import special
 from rss_jax.model import cover, lots
 from rss_jax.model.batch import Batch
 from rss_jax.model.demand.level.factor import total_moments
-from rss_jax.model.solution import Status
-from rss_jax.solver.solve import solve
+from rss_jax.model.options import Options
+from rss_jax.solver.solve import solve_flat
 
 _SUREST = 0.9999  # Stands in for certainty where holding is free, and 1 less it for the reverse.
 
@@ -50,12 +48,12 @@ def lasting(ahead: Batch) -> Batch:
 
 def resolved(ahead: Batch, method: str) -> Decision:
     """The first step of a new (R,s,S) plan."""
-    with warnings.catch_warnings():
-        # It would number the items within this batch. The backtest warns of them itself.
-        warnings.filterwarnings("ignore", f".*{re.escape(Status.TOO_LARGE.message)}")
-        solution = solve(lasting(ahead).problem(), method)
-    order = np.where(np.isnan(solution.expected_cost), np.nan, solution.order_now)
-    return first_step(ahead, solution.policy.review, order)
+    batch = Batch.of(lasting(ahead).problem())
+    results = solve_flat(batch, (len(batch),), Options.checked(method))
+    order = lots.order_now(batch, *results.rules)
+    return first_step(
+        ahead, results.review, np.where(np.isnan(results.expected_cost), np.nan, order)
+    )
 
 
 def first_step(ahead: Batch, review: np.ndarray, order: np.ndarray) -> Decision:

@@ -80,16 +80,19 @@ def forecast(
     known = History.of(history, max(ahead, LONGEST_LEAD), season)
     dates = np.arange(max(known.periods - _PAST_DATES, 0), known.periods + 1)
     tried, coming = blended(known, dates, errors.SPAN, ahead)
-    found = errors.measured(known, dates, tried, _MOST_LEVEL_ERROR)
     # The built-in forecast's errors are measured from means that leave the spikes out.
     centre, lift = coming[:, :periods], spike_lift(known)[:, None]
     own = np.full(centre.shape, np.nan) if means is None else means
     given = ~np.isnan(own)
     centre = np.where(given, own / lift, centre)
-    if past is not None and (past.dates < known.periods).any():
+    if past is None or not (past.dates < known.periods).any():
+        found = errors.measured(known, dates, tried, _MOST_LEVEL_ERROR)
+    else:
         centre, lift = centre * lift, np.ones(1)  # A user's means have the spikes in them.
+        stand_in = None
+        if past.means.shape[-1] == 1:  # One period ahead cannot show a level error.
+            stand_in = errors.measured(known, dates, tried, _MOST_LEVEL_ERROR).level_error[:, -1]
         dates, tried = _up_to_today(past, known.periods, _ordinary(centre, given))
-        stand_in = found.level_error[:, -1] if tried.shape[-1] == 1 else None
         found = errors.measured(known, dates, tried, _MOST_OWN_LEVEL_ERROR, stand_in)
 
     mean, sd = centre * lift, np.sqrt(found.variance(centre))

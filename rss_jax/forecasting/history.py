@@ -12,7 +12,7 @@ from rss_jax.forecasting.seasons import seasonal_index
 # Nothing is known of a new item, an unsold one has been on sale, and a young one has just begun.
 NEW, UNSOLD, YOUNG, RARE, INTERMITTENT, STEADY, ERRATIC, PEAKED, SPIKY = KINDS = range(9)
 
-YOUNG_FOR = 6  # Periods from the first sale.
+_YOUNG_FOR = 6  # Periods from the first sale.
 _OPENING = 4  # A first sale within the table's first periods is no launch.
 SPIKE = 4  # Times the usual sale.
 _SALES_BEFORE_A_SPIKE = 6
@@ -55,7 +55,7 @@ class History:
         tests = {
             NEW: seen == 0,
             UNSOLD: times == 0,
-            YOUNG: (age <= YOUNG_FOR) & (np.arange(age.shape[1]) - age >= _OPENING),
+            YOUNG: (age <= _YOUNG_FOR) & (np.arange(age.shape[1]) - age >= _OPENING),
             RARE: share < _RARE_BELOW,
             INTERMITTENT: share < _INTERMITTENT_BELOW,
         }
@@ -64,9 +64,8 @@ class History:
         usual = np.where(kind[:, :-1] >= STEADY, _usual_sales(sales, index), np.inf)
         calm = np.minimum(sales, np.minimum(SPIKE * usual, _lone_order_limit(sales)))
         sales = _without_record_spike(sales, calm)
-        kind[(kind == ERRATIC) & _is_steady(calm / index[:, : calm.shape[1]], known, begun)] = (
-            STEADY
-        )
+        steady = _is_steady(calm / index[:, : calm.shape[1]], known, begun)
+        kind[(kind == ERRATIC) & steady] = STEADY
         calm_kind = kind.copy()
         peaks = np.log(np.maximum(sales / (_PEAK * usual), 1))
         peaked = ratio(decayed(peaks, _PEAK_MEMORY), decayed(known, _PEAK_MEMORY))

@@ -65,9 +65,8 @@ def blended(
                 fair = weight * say * equal_say(influence.sum(axis=1, where=alike))[:, None]
                 blend = _fitted(levels[alike], rate[alike], fair[alike], overlap)
                 level[alike] = levels[alike] @ blend
-        means[..., first:last] = _with_other_launches(history, dates, level, rate, weight)[
-            ..., None
-        ]
+        level = _with_other_launches(history, dates, level, rate, weight)
+        means[..., first:last] = level[..., None]
     leads = np.arange(ahead)
     coming = means[:, -1, np.minimum(leads, LONGEST_LEAD - 1)] * history.index[:, dates[-1] + leads]
     dead = (means[:, -1].max(axis=1) < _DEAD_BELOW * size[:, -1]) & (kinds[:, -1] > UNSOLD)
@@ -125,9 +124,8 @@ def _faded(history: History, levels: np.ndarray) -> np.ndarray:
     exposure = decayed(history.known * np.minimum(index, 1), np.inf)
     # Two further quiet periods keep one or two early sales from looking regular.
     share = decayed(busy, _MEMORY) / (decayed(history.known, _MEMORY) + 2)
-    missed = (exposure - np.take_along_axis(exposure, since, 1)) * np.take_along_axis(
-        share, since, 1
-    )
+    quiet_for = exposure - np.take_along_axis(exposure, since, axis=1)
+    missed = quiet_for * np.take_along_axis(share, since, axis=1)
     kept = 0.5 ** (np.maximum(missed - _MISSED_BY_CHANCE, 0) / _SILENT_HALF_LIFE)
     latest = np.minimum(levels, levels[..., _LATEST, None])
     return latest + (levels - latest) * kept[..., None]

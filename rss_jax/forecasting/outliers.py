@@ -9,9 +9,8 @@ import numpy as np
 _BEYOND_BELIEF = 30  # Times the next largest sale.
 _MOST_SLIPS = 3  # Of one item. Further sales of such a size are real.
 _LEAST_REFERENCE = 3  # In units, since 30 times a single unit is an ordinary case.
-_FEWEST_OTHERS = (
-    4  # An item with fewer other sales is also judged against the catalogue's large ones.
-)
+# An item with fewer other sales than this is also judged against the catalogue's large ones.
+_FEWEST_OTHERS = 4
 _LARGE_SELLER = 0.9  # The quantile, among the items' largest sales.
 
 
