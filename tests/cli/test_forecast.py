@@ -1,8 +1,7 @@
-import csv
 import re
 import subprocess
 import sys
-from datetime import date, timedelta
+from datetime import timedelta
 from pathlib import Path
 
 import numpy as np
@@ -12,70 +11,28 @@ import pyarrow as pa
 import pytest
 
 from rss_jax.cli import main
-from rss_jax.forecasting.forecast import PastMeans, forecast
+from rss_jax.forecasting.forecast import forecast
 from rss_jax.forecasting.intervals import Held
-from rss_jax.inputs.catalogue import build_catalogue
-from rss_jax.inputs.load import from_frame
 from rss_jax.jobs.forecast_frames import forecast_frame
 from rss_jax.jobs.forecast_notes import how_held
+from tests.cli.sales_tables import (
+    CROSS_VALIDATION,
+    IDS,
+    MEANS,
+    SALES,
+    TODAY,
+    WEEKS,
+    as_solved,
+    column,
+    messages,
+    past_rows,
+    require_same,
+    run,
+    wide,
+    write,
+)
 
-COSTS = {"order_cost": 20, "review_cost": 4, "holding_cost": 1, "shortage_cost": 9}
-WEEKS = [date(2024, 1, 1) + timedelta(7 * k) for k in range(80)]
-TODAY = 30
-SALES = np.random.default_rng(0).poisson([[20], [6], [1]], (3, TODAY)).astype(float)
-IDS = ["007", "B", "C"]
-
-
-@pytest.fixture(autouse=True)
-def _without_trials(monkeypatch):
-    """Trying the forecast on past dates takes most of a small run's time."""
-    monkeypatch.setattr("rss_jax.jobs.forecast.intervals_held", lambda *_: [])
-
-
-def write(name, header, rows):
-    cells = [header, *(["" if cell != cell else cell for cell in row] for row in rows)]
-    with open(name, "w", newline="") as file:
-        csv.writer(file).writerows(cells)
-
-
-def wide(name, values, ids=IDS, periods=WEEKS):
-    rows = ([item, *row] for item, row in zip(ids, values, strict=True))
-    write(name, ["item", *periods[: len(values[0])]], rows)
-
-
-def run(*flags, output="forecast.csv"):
-    return main(["forecast", "sales.csv", "-o", output, *flags])
-
-
-def column(name, item):
-    table = pd.read_csv("forecast.csv", dtype={"item": str})
-    return table[table["item"] == item][name].tolist()
-
-
-def as_solved(source="forecast.csv", **tables):
-    tables = {role: from_frame(each, role, None) for role, each in tables.items()}
-    catalogue = build_catalogue(from_frame(source, "forecast", None), defaults=COSTS, **tables)
-    assert not catalogue.findings.failures
-    return catalogue
-
-
-def messages():
-    catalogue = as_solved()
-    return {item: catalogue.findings.message(at) for at, item in enumerate(catalogue.keys.ids)}
-
-
-def require_same(catalogue, expected):
-    """The catalogue's problems are those of the forecast, unit by unit of demand."""
-    groups = {tuple(group.items): group.problem for group in catalogue.groups}
-    assert sum(map(len, groups)) == len(expected.mean)
-    for items, demand in expected.demands():
-        problem = groups[tuple(items)]
-        assert type(problem.demand) is type(demand)
-        first, last = demand.window(1e-6)
-        window = first, last, int((last - first).max()) + 1
-        found = problem.demand.probabilities(*window)
-        np.testing.assert_allclose(found, demand.probabilities(*window), atol=1e-7)
-        np.testing.assert_allclose(problem.level_error, expected.level_error[items], rtol=1e-9)
+pytestmark = pytest.mark.usefixtures("without_trials")
 
 
 @pytest.mark.parametrize("output", ["f.csv", "f.tsv", "f.parquet", "f.xlsx"])
@@ -138,40 +95,6 @@ def test_empty_periods_at_the_end_are_yet_to_come():
     require_same(as_solved(), forecast(SALES, 2, 52))
 
 
-@pytest.mark.parametrize(
-    ("form", "step"),
-    [
-        ("%d/%m/%Y", "W-MON"),
-        ("%m/%d/%y", "W-SAT"),
-        ("w/e %d %b %Y", "W-SUN"),
-        ("%G-W%V", "W-MON"),
-        ("%G%V", "W-MON"),
-        ("KW %V/%G", "W-MON"),
-        ("%b-%y", "MS"),
-        ("%Y%m", "MS"),
-        ("%Y-%m-%d", "ME"),
-        ("%Y%m%d", "B"),
-        ("%Y-%m-%d %H:%M", "h"),
-    ],
-)
-def test_own_forecasts_may_spell_their_periods_as_the_sales_do(form, step):
-    labels = pd.date_range(end="2027-01-31", periods=TODAY + 3, freq=step).strftime(form)
-    wide("sales.csv", SALES, periods=labels)
-    wide("means.csv", MEANS, periods=labels[TODAY:])
-    assert run("--forecasts=means.csv", "--periods=9") == 0
-    (group,) = as_solved().groups
-    np.testing.assert_array_equal(group.problem.demand.mean[:, :3], MEANS)
-
-
-def test_a_supplier_number_is_neither_sales_nor_a_model():
-    rows = [(IDS[i], 4711, WEEKS[t], sold) for (i, t), sold in np.ndenumerate(SALES)]
-    write("sales.csv", ["item", "Vendor No.", "date", "sales"], rows)
-    rows = [(IDS[i], WEEKS[TODAY + t], mean, 4711) for (i, t), mean in np.ndenumerate(MEANS)]
-    write("means.csv", ["unique_id", "ds", "AutoETS", "supplier"], rows)
-    assert run("--forecasts=means.csv") == 0
-    require_same(as_solved(), forecast(SALES, 3, 52, means=MEANS))
-
-
 def test_numbered_periods_keep_their_length():
     wide("sales.csv", SALES, periods=range(1, 99))
     assert run("--periods=4", "--every=week") == 0
@@ -209,123 +132,6 @@ def test_doubtful_items_are_marked_as_far_as_the_order_list(capsys):
     assert all(word in text for word, text in zip(words, found.values(), strict=True))
     assert column("mean", "ended") == [0, 0]
     assert column("mean", "late") == pytest.approx([5, 5], rel=0.1)
-
-
-CUTOFFS = np.arange(9, TODAY - 4, 2)
-PAST = np.random.default_rng(2).uniform(0.5, 1.5, (3, len(CUTOFFS), 4)) * [[[20]], [[6]], [[1]]]
-MEANS = np.array([[21.5, 22, 23], [6, 7, 8], [0.25, 0, 1]])
-CROSS_VALIDATION = ["unique_id", "ds", "cutoff", "y", "ETS", "Naive"]
-
-
-def past_rows(shift=timedelta()):
-    return [
-        (IDS[i], WEEKS[cutoff + k + 1] + shift, WEEKS[cutoff] + shift, 5, PAST[i, c, k], 99)
-        for i in range(3)
-        for c, cutoff in enumerate(CUTOFFS)
-        for k in range(4)
-    ]
-
-
-@pytest.mark.parametrize("layout", ["two tables", "no cutoff", "last cutoff", "Sundays"])
-def test_own_means_get_the_errors_of_their_past_forecasts(layout, capsys):
-    wide("sales.csv", SALES)
-    shift = timedelta(6 * (layout == "Sundays"))
-    flags = ["--forecasts=past.csv", "--model=ETS"] + ["--every=week"] * bool(shift)
-    rows, cutoff = past_rows(shift), WEEKS[TODAY - 1] + shift if layout != "no cutoff" else ""
-    if layout == "two tables":
-        wide("means.csv", MEANS[::-1], IDS[::-1], WEEKS[TODAY:])
-        flags.append("--forecasts=means.csv")
-    else:
-        rows += [
-            (IDS[i], WEEKS[TODAY + k] + shift, cutoff, "", mean, 99)
-            for (i, k), mean in np.ndenumerate(MEANS)
-        ]
-    write("past.csv", CROSS_VALIDATION, rows)
-    assert run(*flags) == 0
-    require_same(
-        as_solved(), forecast(SALES, 3, 52, means=MEANS, past=PastMeans(CUTOFFS + 1, PAST))
-    )
-    assert column("mean", "007") == [21.5, 22, 23]
-    assert "measured on your past forecasts" in capsys.readouterr().err
-
-
-def test_forecasts_one_week_ahead_of_a_log_are_placed_by_their_sundays():
-    wide("sales.csv", SALES)
-    write("past.csv", CROSS_VALIDATION, past_rows(timedelta(6))[::4])
-    wide("means.csv", MEANS, periods=WEEKS[TODAY:])
-    assert run("--forecasts=past.csv", "--forecasts=means.csv", "--model=ETS", "--every=week") == 0
-    past = PastMeans(CUTOFFS + 1, PAST[..., :1])
-    require_same(as_solved(), forecast(SALES, 3, 52, means=MEANS, past=past))
-
-
-def test_a_faulty_past_forecast_is_left_out_and_marked():
-    wide("sales.csv", SALES)
-    wide("means.csv", MEANS, periods=WEEKS[TODAY:])
-    rows, means = past_rows(), PAST.copy()
-    rows[0], means[0, 0] = (*rows[0][:4], "#N/A", 99), np.nan
-    write("past.csv", CROSS_VALIDATION, rows)
-    assert run("--forecasts=past.csv", "--forecasts=means.csv", "--model=ETS") == 0
-    past = PastMeans(CUTOFFS + 1, means)
-    require_same(as_solved(), forecast(SALES, 3, 52, means=MEANS, past=past))
-    assert "row 2 of past.csv" in messages()["007"]
-
-
-def test_own_means_alone_get_the_built_in_errors():
-    wide("sales.csv", SALES)
-    wide("means.csv", np.column_stack([SALES[:, -2:], MEANS]), periods=WEEKS[TODAY - 2 :])
-    assert run("--forecasts=means.csv") == 0
-    require_same(as_solved(), forecast(SALES, 3, 52, means=MEANS))
-
-
-def test_what_either_table_lacks_is_made_up_and_marked():
-    wide("sales.csv", SALES)
-    rows = [("007", 1, 8), ("007", 2, -3), ("007", 3, 9), ("B", 2, 4), ("N", 1, 7)]
-    write("means.csv", ["sku", "date", "mean"], [(i, WEEKS[TODAY + k], m) for i, k, m in rows])
-    assert run("--forecasts=means.csv", "--periods=4") == 0
-    built_in = forecast(SALES, 4, 52).mean
-    assert column("period", "007") == [str(week) for week in WEEKS[TODAY : TODAY + 4]]
-    assert column("mean", "007") == pytest.approx([built_in[0, 0], 8, 0, 9])
-    assert column("mean", "B") == pytest.approx([*built_in[1, :2], 4, built_in[1, 3]])
-    assert column("mean", "C") == pytest.approx(built_in[2])
-    assert column("mean", "N") == [0, 7, 7, 7]
-    assert min(column("sd", "N")[1:]) > 0
-    said = messages()
-    assert said.pop("B") == ""
-    words = ["negative mean", "the built-in one", "is repeated"]
-    assert all(word in text for word, text in zip(words, said.values(), strict=True))
-
-
-@pytest.mark.parametrize("flags", [[], ["--every=week"]])
-@pytest.mark.parametrize("layout", ["long", "wide"])
-@pytest.mark.parametrize("weeks", [[3], [0], [1, 5], [1, 3, 6]])
-def test_own_means_for_a_few_weeks_change_nothing_else(weeks, layout, flags):
-    wide("sales.csv", SALES)
-    assert run("--periods=8", *flags, output="before.csv") == 0
-    write("means.csv", ["item", "date", "mean"], [("007", WEEKS[TODAY + k], 90) for k in weeks])
-    if layout == "wide":
-        cells = [[90 if k in weeks else np.nan for k in range(8)], *[[np.nan] * 8] * 2]
-        wide("means.csv", cells, periods=WEEKS[TODAY:])
-    assert run("--periods=8", "--forecasts=means.csv", *flags) == 0
-    before, after = pd.read_csv("before.csv"), pd.read_csv("forecast.csv")
-    pd.testing.assert_frame_equal(after.drop(weeks), before.drop(weeks))
-    assert (after["mean"][weeks] == 90).all()
-    assert (after["sd"][weeks] > before["sd"][weeks]).all()
-    assert after["level_error"].equals(before["level_error"])
-
-
-def test_a_promotion_does_not_narrow_the_errors_of_past_forecasts():
-    means, past = np.full((3, 8), 10.0), PastMeans(CUTOFFS + 1, PAST)
-    plain = forecast(SALES, 8, means=means, past=past)
-    means[0, 1] = 200
-    assert (forecast(SALES, 8, means=means, past=past).level_error == plain.level_error).all()
-
-
-def test_a_sheet_of_months_is_spread_over_the_weeks_of_the_sales():
-    wide("sales.csv", SALES)
-    wide("means.csv", [[310, 600]] * 3, periods=["Aug 2024", "Sep 2024"])
-    assert run("--forecasts=means.csv", "--every=week") == 0
-    assert column("period", "B")[1] == "2024-08-05"  # The week before has days of July.
-    assert column("mean", "B")[1:] == [70, 70, 70, 80, 140, 140, 140, 140]
 
 
 @pytest.mark.parametrize(
@@ -430,13 +236,3 @@ def test_a_first_sale_in_the_last_period_is_marked():
     assert run("--periods=1") == 0
     notes = [str(column("forecast_note", item)[0]) for item in IDS]
     assert ["If it is new" in note for note in notes] == [False, True, False]
-
-
-@pytest.mark.parametrize(("factor", "noted"), [(12, True), (0.1, True), (1.5, False)])
-def test_means_in_another_unit_are_noted(factor, noted, capsys):
-    wide("sales.csv", SALES)
-    wide(
-        "means.csv", factor * SALES.mean(axis=1, keepdims=True).repeat(3, 1), periods=WEEKS[TODAY:]
-    )
-    assert run("--forecasts=means.csv") == 0
-    assert (f"typically {factor} times the recent sales" in capsys.readouterr().err) == noted

@@ -14,10 +14,7 @@ COMING = WEEKS[TODAY:]
 SOLD = np.random.default_rng(0).poisson([[20], [50], [3]], (3, TODAY))
 FIGURES = ["mean", "sd", "level_error"]
 
-
-@pytest.fixture(autouse=True)
-def _without_trials(monkeypatch):
-    monkeypatch.setattr("rss_jax.jobs.forecast.intervals_held", lambda *_: [])
+pytestmark = pytest.mark.usefixtures("without_trials")
 
 
 def sales(sold=SOLD, ids="ABC", periods=WEEKS):
